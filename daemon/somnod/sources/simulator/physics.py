@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg, signal
 
 from somnod.channels import NASAL_ROLES, Channel, Samples
+from somnod.sources.simulator.disturbances import Drift, heart_ripple, machine_vibration
 from somnod.sources.simulator.sleeper import Sleeper
 
 _FINEST_RATE_HZ = 50  # slower channels are worked out at a multiple of their rate that reaches this
@@ -31,6 +32,7 @@ _SHAKE = {"bed": 6.0, "effort": 1.5, "cantilever": 0.6, "pyroelectric": 0.4, "pr
 _SHAKE["thermistor"] = 0.05
 _SHAKE_BAND_HZ = (0.2, 6.0)
 _HEART_IN_BELT, _HEART_IN_AIRFLOW = 0.03, 0.015
+_SLACK_BELT = -5.0  # the level of a belt that nobody wears, in breaths, as in a real recording
 
 # The air at a nostril is exchanged as fast as it flows, and when still it settles slowly, nearer the room's warmth.
 _AIR_EXCHANGE_PER_S, _AIR_SETTLING_S, _ROOM_AIR, _EXHALED_AIR = 2.5, 8.0, 0.9, -1.6
@@ -51,6 +53,7 @@ class Transducer:
         self._role, self._sleeper, self._partner = channel.role, sleeper, partner
         self._kind: str = channel.nasal_kind if channel.role in NASAL_ROLES else channel.role
         self._random = np.random.default_rng(seed)
+        self._drift = Drift(self._random.spawn(1)[0])
         self._oversampling = math.ceil(_FINEST_RATE_HZ / channel.rate_hz)
         self._rate_hz = rate_hz = channel.rate_hz * self._oversampling
         stages = [
@@ -71,9 +74,29 @@ class Transducer:
         felt = self._body(times_s) * self._sleeper.gains[self._role](times_s)
         if self._role == "bed" and self._partner:
             felt += self._sleeper.settings["partner"](times_s) * _film(self._partner, times_s)
+        if self._role in ("bed", "effort"):
+            felt += self._sleeper.level(times_s)
+        if self._role == "bed":
+            felt += machine_vibration(self._sleeper.settings, times_s)
         sensed, self._state = signal.sosfilt(self._sections, felt + self._shake(times_s), zi=self._state)
-        samples: Samples = sensed[:: self._oversampling]
+        times_s = times_s[:: self._oversampling]
+        samples: Samples = sensed[:: self._oversampling] + self._drift_and_ripple(times_s)
+        if self._role == "effort":
+            worn = self._sleeper.belt(times_s)
+            samples = worn * samples + (1 - worn) * _SLACK_BELT
         return samples
+
+    def _drift_and_ripple(self, times_s: Samples) -> Samples:
+        """These join after the sensor's filters, so that they have the script's size on every kind of sensor."""
+        sleeper, added = self._sleeper, np.zeros(len(times_s))
+        drift, ripple = sleeper.settings["drift"], sleeper.settings["ripple"]
+        if drift.is_used:
+            added += drift(times_s) * self._drift(times_s)
+        if ripple.is_used and self._role != "bed":
+            contact = sleeper.present if self._role == "effort" else sleeper.headset
+            size = ripple(times_s) * sleeper.gains[self._role](times_s) * contact(times_s)
+            added += size * heart_ripple(sleeper.beats, sleeper.settings["heart"], times_s)
+        return added
 
     def _body(self, times_s: Samples) -> Samples:
         sleeper = self._sleeper
@@ -132,12 +155,12 @@ def _film(sleeper: Sleeper, times_s: Samples) -> Samples:
 
 def _heartbeat(sleeper: Sleeper, times_s: Samples, shape: Samples = _BEAT) -> Samples:
     """Each beat's waves, added to what still rings of the beats before."""
-    first, last = np.searchsorted(sleeper.beats_s, [times_s[0] - _BEAT_AGES_S[-1], times_s[-1] + _BEAT_LEAD_S])
-    beats_s = sleeper.beats_s[first:last, None]
+    first, last = np.searchsorted(sleeper.beats.times_s, [times_s[0] - _BEAT_AGES_S[-1], times_s[-1] + _BEAT_LEAD_S])
+    beats_s = sleeper.beats.times_s[first:last, None]
     reach = np.searchsorted(times_s, times_s[0] + _BEAT_AGES_S[-1] + _BEAT_LEAD_S) + 1
     # One row of sample numbers for each beat; those past the block land in a spare bin.
     rows = np.minimum(np.searchsorted(times_s, beats_s - _BEAT_LEAD_S) + np.arange(reach), len(times_s))
     ages_s = np.append(times_s, np.inf)[rows] - beats_s
     ticks = np.minimum((ages_s + _BEAT_LEAD_S) / _BEAT_STEP_S + 0.5, len(shape) - 1).astype(np.intp)
-    waves = shape[ticks] * sleeper.beat_sizes[first:last, None]
+    waves = shape[ticks] * sleeper.beats.sizes[first:last, None]
     return np.bincount(rows.ravel(), waves.ravel(), len(times_s) + 1)[:-1].astype(np.float64)

@@ -10,7 +10,7 @@ import msgspec
 from somnod.channels import ROLES
 from somnod.errors import SomnodError
 
-Fault = Literal["none", "flat", "clipped", "hum", "missing"]
+Fault = Literal["none", "flat", "clipped", "hum", "missing", "glitches", "dropouts", "unplugged"]
 FAULTS: tuple[Fault, ...] = get_args(Fault)
 
 LONGEST_SCRIPT_S = 31 * 86_400.0
@@ -19,7 +19,7 @@ _SECONDS_PER_UNIT = {"s": 1.0, "m": 60.0, "h": 3600.0}
 
 _Ranges: TypeAlias = Mapping[str, tuple[float, float]]
 _SETTINGS: _Ranges = {
-    "rate": (2, 90),
+    "rate": (2, 100),
     "depth": (0, 5),
     "variability": (0, 3),
     "sighs": (0, 120),
@@ -29,8 +29,20 @@ _SETTINGS: _Ranges = {
     "left": (0, 2),
     "right": (0, 2),
     "partner": (0, 1),
+    "drift": (0, 20),
+    "ripple": (0, 1),
+    "ectopic": (0, 0.5),
+    "skipped": (0, 0.5),
+    "irregular": (0, 0.3),
+    "machine": (0, 10),
+    "machine_rate": (2, 3600),
+    "machine_thump": (0, 1),
+    "machine2": (0, 10),
+    "machine2_rate": (2, 3600),
+    "machine2_thump": (0, 1),
 }
 _EVENT: _Ranges = {"recovery": (0, 10), "desaturation": (0, 50)}
+_SHAKE: _Ranges = {"shake": (0, 10)}
 
 
 class Verb(msgspec.Struct, frozen=True):
@@ -52,12 +64,17 @@ VERBS = {
     "cheyne_stokes": Verb(None, {"cycle": (30, 180), "apnea": (0, 60)}),
     "arrest": Verb(None),
     "mouth": Verb(None),
-    "move": Verb(4),
-    "turn": Verb(6, {"gain": (0.01, 100), "bed": (-100, 100)}),
+    "move": Verb(4, _SHAKE),
+    "turn": Verb(6, {**_SHAKE, "gain": (0.01, 100), "bed": (-100, 100), "offset": (-100, 100), "settle": (0, 600)}),
     "headset_off": Verb(5),
     "headset_on": Verb(5),
+    "belt_off": Verb(5, _SHAKE),
+    "belt_on": Verb(5, _SHAKE),
+    "unworn": Verb(0),
+    "unplug": Verb(5, _SHAKE),
+    "plug_in": Verb(5, _SHAKE),
     "leave": Verb(8),
-    "empty": Verb(None),
+    "empty": Verb(None, _SETTINGS),
     "return": Verb(10),
     "fault": Verb(0),
 }
@@ -130,7 +147,10 @@ def _step(verb: str, words: list[str]) -> Step:
     pairs = {name: value for name, _, value in (word.partition("=") for word in words)}
     if verb == "fault":
         return Step(verb, 0, faults={role: _fault(role, value) for role, value in pairs.items()})
-    return Step(verb, duration_s, {name: _option(name, value, ranges) for name, value in pairs.items()})
+    options = {name: _option(name, value, ranges) for name, value in pairs.items()}
+    if "settle" in options and "offset" not in options:
+        raise SomnodError("`settle` needs an `offset` that settles, as in `turn offset=3 settle=8`")
+    return Step(verb, duration_s, options)
 
 
 def _fault(role: str, value: str) -> Fault:

@@ -10,6 +10,7 @@ import numpy as np
 
 from somnod.channels import ROLES, Block, Channel, Role, Samples
 from somnod.errors import SomnodError
+from somnod.sources.simulator.faults import Faults
 from somnod.sources.simulator.physics import Transducer
 from somnod.sources.simulator.script import Script, Step, parse_script
 from somnod.sources.simulator.sleeper import Sleeper
@@ -102,8 +103,12 @@ class _Sensor:
         self._random = np.random.default_rng([seed, 2, number])
         self._phase = self._random.uniform(0, 2 * np.pi)
         self._transducer = None if channel.role == "spo2" else Transducer(channel, sleeper, partner, [seed, 3, number])
-        changes = [(0.0, "none"), *sleeper.faults[channel.role]]
-        self._fault_times_s, self._faults = map(np.array, zip(*changes, strict=True))
+        random = np.random.default_rng([seed, 4, number])
+        highest, unplugged_reading = 100, 0.0
+        if self._transducer:
+            # An open input rests near the working level, though seldom on it.
+            highest, unplugged_reading = 2**electronics.bits - 1, self._converted(random.uniform(-1, 1, 1))[0]
+        self._faults = Faults(sleeper.faults[channel.role], sleeper.duration_s, highest, unplugged_reading, random)
         self._sent = 0
 
     def read_until(self, end_s: float) -> Samples:
@@ -111,14 +116,13 @@ class _Sensor:
         times_s = np.arange(first, self._sent) / self._channel.rate_hz
         if not len(times_s):
             return times_s
-        change = np.searchsorted(self._fault_times_s, times_s, "right") - 1
-        flat, clipped, hum, missing = ((self._faults == name)[change] for name in ("flat", "clipped", "hum", "missing"))
+        flat, clipped, hum = (self._faults.during(times_s, fault) for fault in ("flat", "clipped", "hum"))
         if self._transducer:
             sensed = self._transducer(first, len(times_s)) + self._interference(times_s, hum)
             samples = self._converted(sensed * np.where(clipped, _FAULTY_GAIN, 1) * ~flat)
         else:
             samples = self._oximeter(times_s) * ~(flat | clipped | hum)
-        samples[missing] = np.nan
+        self._faults.spoil(times_s, samples)
         return samples
 
     def _interference(self, times_s: Samples, faulty: np.ndarray) -> Samples:

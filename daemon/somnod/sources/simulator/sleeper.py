@@ -2,14 +2,15 @@
 
 import math
 from collections import defaultdict
-from functools import cached_property
 
 import numpy as np
 
 from somnod.channels import ROLES, Role, Samples
 from somnod.records import Breath, EventType
+from somnod.sources.simulator.heart import regular_beats, with_arrhythmia
 from somnod.sources.simulator.lungs import Lungs
 from somnod.sources.simulator.script import Fault, Script, Step, starts_in_bed
+from somnod.sources.simulator.tracks import RestingLevel, Track
 from somnod.sources.simulator.truth import Span, TrueEvent, Truth
 
 _SHORTEST_EVENT_S = 10.0  # AASM
@@ -21,10 +22,27 @@ _OXYGEN_RESERVE_S = 5.0
 _RESATURATION_S = 12.0
 _DESATURATION_PER_S, _DEEPEST_DESATURATION, _HYPOPNEA_DESATURATION = 0.2, 45.0, 4.0
 _AROUSAL_PER_MIN, _AROUSAL_S = 10.0, 15.0  # the heart speeds up after an event or a movement
-_HEART_GRID_S = 0.5
-_SINUS_ARRHYTHMIA, _HEART_DRIFT, _HEART_DRIFT_S, _BEAT_JITTER_S = 0.08, 0.025, 20.0, 0.007
 _POSTURE_GAINS = (0.6, 1.6)
 
+_DEFAULTS: dict[str, float] = {
+    "heart": 62,
+    "pulse": 1,
+    "spo2": 97,
+    "left": 1,
+    "right": 0.85,
+    "partner": 0,
+    "drift": 0,
+    "ripple": 0,
+    "ectopic": 0,
+    "skipped": 0,
+    "irregular": 0,
+    "machine": 0,
+    "machine_rate": 48,
+    "machine_thump": 0,
+    "machine2": 0,
+    "machine2_rate": 900,
+    "machine2_thump": 0,
+}
 _EVENT_TYPES: dict[str, EventType] = {
     "pause": "central_apnea",
     "central": "central_apnea",
@@ -35,30 +53,6 @@ _EVENT_TYPES: dict[str, EventType] = {
 }
 
 
-class Track:
-    """A quantity that moves in straight lines from value to value."""
-
-    def __init__(self, value: float) -> None:
-        self._times_s, self._values = [0.0], [value]
-
-    def ramp(self, start_s: float, end_s: float, value: float) -> None:
-        """Head for a value from wherever the track is at `start_s`. A ramp that ends at 0 sets the first value."""
-        current = float(np.interp(start_s, self._times_s[-8:], self._values[-8:]))
-        while self._times_s and self._times_s[-1] >= start_s:
-            self._times_s.pop()
-            self._values.pop()
-        self._times_s += [start_s, end_s]
-        self._values += [current if end_s > 0 else value, value]
-
-    @cached_property
-    def _knots(self) -> tuple[Samples, Samples]:
-        return np.array(self._times_s), np.array(self._values)
-
-    def __call__(self, times_s: Samples) -> Samples:
-        values: Samples = np.interp(times_s, *self._knots)
-        return values
-
-
 class Sleeper:
     """The course of a whole script, held as a few numbers a breath and a beat. Sensors draw their samples from it."""
 
@@ -66,11 +60,11 @@ class Sleeper:
         self._random = random
         self._lungs = Lungs(random)
         in_bed = starts_in_bed(script)
-        self.present, self.headset = Track(in_bed), Track(in_bed)
+        self.present, self.headset, self.belt = Track(in_bed), Track(in_bed), Track(1)
+        self.level = RestingLevel()
         self.nose, self.movement, self.posture = Track(1), Track(0), Track(random.uniform(0, 2 * math.pi))
         self.gains = {role: Track(1) for role in ROLES}
-        defaults = {"heart": 62, "pulse": 1, "spo2": 97, "left": 1, "right": 0.85, "partner": 0}
-        self.settings = {name: Track(value) for name, value in defaults.items()}
+        self.settings = {name: Track(value) for name, value in _DEFAULTS.items()}
         self.faults: dict[Role, list[tuple[float, Fault]]] = defaultdict(list)
         self.movements: list[Span] = []
         self._arousal = Track(0)
@@ -83,8 +77,10 @@ class Sleeper:
             self._act(step, Span(self.duration_s, self.duration_s + step.duration_s))
             self.duration_s += step.duration_s
         self.cycles = self._lungs.cycles()
-        self.beats_s = self._beats_s()
-        self.beat_sizes = random.lognormal(0, 0.08, len(self.beats_s))
+        stops = [*self._arrests, Span(self.duration_s, math.inf)]
+        regular = regular_beats(self._heart_rate_per_min, self.cycles, stops, random)
+        # A stream of its own leaves every other draw as it is without an arrhythmia.
+        self.beats = with_arrhythmia(regular, self.settings, random.spawn(1)[0]).outside(stops)
 
     def truth(self) -> Truth:
         edges_s = [*self._bed_edges_s, self.duration_s]
@@ -96,7 +92,7 @@ class Sleeper:
             Breath(onset_s=onset_s, inspiration_s=in_s, expiration_s=out_s, pause_s=pause_s)
             for onset_s, in_s, out_s, pause_s in np.column_stack((onsets_s, ins_s, outs_s, pauses_s)).tolist()
         ]
-        beats_s = self.beats_s[self.present(self.beats_s) > 0].tolist()
+        beats_s = self.beats.times_s[self.present(self.beats.times_s) > 0].tolist()
         return Truth(breaths=breaths, beats_s=beats_s, events=self._events, in_bed=in_bed, movements=self.movements)
 
     def saturation(self, times_s: Samples) -> Samples:
@@ -116,13 +112,16 @@ class Sleeper:
         elif step.verb == "cheyne_stokes":
             self._cheyne_stokes(step, span)
         elif step.verb == "empty":
+            self._set(step.options, span.start_s)
             self._lungs.stop_at(*span)
         elif step.verb == "sigh":
             self._lungs.sigh_next = True
         elif step.verb == "fault":
             for name, fault in step.faults.items():
-                for role in (role for role in ROLES if name in (role, "all")):
-                    self.faults[role].append((span.start_s, fault))
+                self._fail(name, fault, span.start_s)
+        elif step.verb == "unworn":
+            self.headset.ramp(*span, 0)
+            self.belt.ramp(*span, 0)
         else:
             if step.verb in ("set", "breathe"):
                 self._set(step.options, span.start_s)
@@ -140,7 +139,13 @@ class Sleeper:
         lungs.variability = options.get("variability", lungs.variability)
         lungs.sighs_per_hour = options.get("sighs", lungs.sighs_per_hour)
         for name in self.settings.keys() & options.keys():
-            self.settings[name].ramp(time_s, time_s + _SETTLE_S if time_s else 0, options[name])
+            # A machine's wave is worked out from its rate, which would sweep wildly along a ramp.
+            at_once = not time_s or name.endswith("_rate")
+            self.settings[name].ramp(time_s, time_s if at_once else time_s + _SETTLE_S, options[name])
+
+    def _fail(self, name: str, fault: Fault, time_s: float) -> None:
+        for role in (role for role in ROLES if name in (role, "all")):
+            self.faults[role].append((time_s, fault))
 
     def _event(self, step: Step, span: Span) -> None:
         """Effort against a closed airway starts weak and grows until the airway opens."""
@@ -191,7 +196,7 @@ class Sleeper:
         start_s, end_s = span
         edge_s = min(1.0, step.duration_s / 3)
         self.movements.append(span)
-        self.movement.ramp(start_s, start_s + edge_s, self._random.uniform(0.6, 1.2))
+        self.movement.ramp(start_s, start_s + edge_s, self._random.uniform(0.6, 1.2) * step.options.get("shake", 1))
         self.movement.ramp(end_s - edge_s, end_s, 0)
         self._arouse(start_s)
         if step.verb in ("leave", "return"):
@@ -205,22 +210,20 @@ class Sleeper:
             for role, track in self.gains.items():
                 drawn = math.exp(self._random.uniform(*np.log(_POSTURE_GAINS)))
                 track.ramp(start_s, end_s, step.options.get(role, step.options.get("gain", drawn)))
+            self.level.step(span, step.options.get("offset", 0), step.options.get("settle", 0))
+        # A sensor feels the movement that takes it off or puts it on, so it changes at the outer edge.
+        elif step.verb == "belt_off":
+            self.belt.ramp(end_s - edge_s, end_s, 0)
+        elif step.verb == "belt_on":
+            self.belt.ramp(start_s, start_s + edge_s, 1)
+        elif step.verb == "unplug":
+            self._fail("all", "unplugged", end_s)
+        elif step.verb == "plug_in":
+            self._fail("all", "none", start_s)
 
     def _arouse(self, time_s: float) -> None:
         self._arousal.ramp(time_s, time_s + _SETTLE_S, _AROUSAL_PER_MIN)
         self._arousal.ramp(time_s + _SETTLE_S, time_s + _AROUSAL_S, 0)
 
-    def _beats_s(self) -> Samples:
-        """A beat whenever the rate adds up to one more. The rate drifts, and rises with each breath in."""
-        times_s = np.arange(0, self.duration_s + 2 * _HEART_GRID_S, _HEART_GRID_S)
-        knots_s = np.arange(0, times_s[-1] + _HEART_DRIFT_S, _HEART_DRIFT_S)
-        drift = np.interp(times_s, knots_s, self._random.normal(0, _HEART_DRIFT, len(knots_s)))
-        cycle, volume, _ = self.cycles.shape(times_s)
-        swing = _SINUS_ARRHYTHMIA * (volume - 0.35) * np.minimum(self.cycles.effort[cycle], 2)
-        rate_per_min = (self.settings["heart"](times_s) + self._arousal(times_s)) * (1 + drift + swing)
-        count = np.cumsum(rate_per_min) * (_HEART_GRID_S / 60)
-        beats_s: Samples = np.interp(np.arange(count[0] + 0.5, count[-1]), count, times_s)
-        beats_s += self._random.normal(0, _BEAT_JITTER_S, len(beats_s))
-        for start_s, end_s in (*self._arrests, Span(self.duration_s, math.inf)):
-            beats_s = beats_s[(beats_s < start_s) | (beats_s >= end_s)]
-        return beats_s
+    def _heart_rate_per_min(self, times_s: Samples) -> Samples:
+        return self.settings["heart"](times_s) + self._arousal(times_s)
