@@ -44,6 +44,8 @@ class Vitals(msgspec.Struct, frozen=True, kw_only=True, gc=False):
     sensors: tuple[Role, ...] = ()
     """The sensors that monitoring rests on."""
     quality: dict[Role, Quality] = {}
+    bad_samples: dict[Role, int] = {}
+    """How many wrong readings were replaced in this second, for each sensor that had any."""
 
 
 class Breath(msgspec.Struct, frozen=True, kw_only=True, gc=False):

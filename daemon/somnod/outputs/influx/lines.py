@@ -77,7 +77,8 @@ def _points(entry: Entry) -> Iterator[tuple[str, float, dict[str, str], _Fields]
 
 def _vitals(vitals: Vitals) -> _Fields:
     quality = {f"quality_{role}": quality for role, quality in vitals.quality.items()}
-    return _fields(vitals, "time_s", "quality", "unmonitored") | quality | {"status": vitals.unmonitored or "monitored"}
+    fields = _fields(vitals, "time_s", "quality", "unmonitored", "bad_samples")
+    return fields | quality | {"status": vitals.unmonitored or "monitored"}
 
 
 def _night(night: Night) -> _Fields:

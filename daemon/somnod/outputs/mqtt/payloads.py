@@ -8,6 +8,7 @@ import msgspec
 
 from somnod.errors import SomnodError
 from somnod.outputs.mqtt.schedule import Announcement
+from somnod.records import Vitals
 from somnod.status import AlertNotice, Command
 
 _LONGEST_COMMAND_BYTES = 1000  # ten times the longest real one
@@ -23,7 +24,10 @@ _INSTANTS = {
 
 
 def encode(record: msgspec.Struct) -> bytes:
-    return msgspec.json.encode(_plain(record))
+    fields = _plain(record)
+    if isinstance(record, Vitals):
+        del fields["bad_samples"]  # only one second in five is sent, so its count would mislead
+    return msgspec.json.encode(fields)
 
 
 def encode_announcement(announcement: Announcement, *, late: bool) -> bytes:
