@@ -97,3 +97,44 @@ def test_with_raw_recording_off_samples_pass_untouched(tmp_path):
         tape.recorder.add_observations(asleep(0, 1))
     with Store(tmp_path) as store:
         assert not raw.has_raw(store, store.nights()[0])
+
+
+def exactly_through_storage(samples, rate_hz=100, **options):
+    packed = msgspec.msgpack.encode(codec.pack(codec.quantise(samples, 0, rate_hz, **options)))
+    return codec.unpack(msgspec.msgpack.decode(packed, type=codec.Packed)).samples(), len(packed) / len(samples)
+
+
+@given(arrays(np.float64, st.integers(1, 300)), st.sampled_from([0.1, 5, 33.3, 100]))
+def test_any_samples_can_be_stored_exactly(samples, rate_hz):
+    found, _ = exactly_through_storage(samples, rate_hz, exact=True)
+    assert_array_equal(found, np.where(np.abs(samples) < 1e300, samples, np.nan))
+
+
+@pytest.mark.parametrize("multiple", [1, 37.3])
+def test_the_scaled_counts_of_a_file_are_exact_in_little_room(multiple):
+    samples = np.rint(np.random.default_rng(0).integers(-800, 800, 12_000) * multiple) * 0.0203557 + 3.1
+    found, bytes_each = exactly_through_storage(samples, exact=True)
+    assert_array_equal(found, samples)
+    assert bytes_each < 3.2
+
+
+@pytest.mark.parametrize("per_unit", [1, 10_000])
+def test_a_16_bit_board_is_exact_in_counts_and_in_decimals(per_unit):
+    samples = np.random.default_rng(0).integers(-32768, 32768, 800) / per_unit
+    samples[[0, 17]] = np.nan
+    found, bytes_each = exactly_through_storage(samples)
+    assert_array_equal(found, samples)
+    assert bytes_each < 2.8
+
+
+def test_a_wrong_reading_does_not_flatten_the_second_around_it():
+    samples = np.sin(np.arange(100) / 60)
+    samples[40] = -32767
+    assert_array_equal(exactly_through_storage(samples)[0], samples)
+
+
+def test_a_reader_that_knows_of_no_remainder_finds_the_rounded_samples():
+    samples = np.random.default_rng(0).uniform(size=100)
+    exact, rounded = (codec.pack(codec.quantise(samples, 0, 100, exact=each)) for each in (True, False))
+    assert len(exact.codes) > len(rounded.codes)
+    assert (exact.pieces, zlib.decompress(exact.codes)) == (rounded.pieces, zlib.decompress(rounded.codes))

@@ -2,6 +2,7 @@
 
 Each second keeps its lowest and highest sample exactly, and the others on a grid of up to 8192 steps between them.
 That needs no knowledge of unit or gain, keeps clipping visible, and leaves the counts of an ADC as they are.
+What the grid misses is kept as a remainder, since any rounding can tip a decision of the engine.
 """
 
 import math
@@ -14,12 +15,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from somnod.channels import Samples
+from somnod.storage import remainders
 
 PIECE = np.dtype([("count", "<u2"), ("exponent", "<i2"), ("low", "<f8"), ("high", "<f8")])
 _STEPS = 8191  # 13 bits of a second's own range: far below any sensor's noise, and under 2 bytes a sample
 _MISSING = 0xFFFF
 _LARGEST_SAMPLE = 1e300  # so that a range is finite
 _SMALLEST_EXPONENT = -1000  # so that a step is not zero
+_MOST_EXACT_STEPS = 2**16  # the remainder of a finer live signal would not fit the size that a night may take
+_OUTLYING_SPREADS = 30  # in interquartile ranges; past it, the grid leaves the signal itself under 8 bits
 
 
 class Strip(NamedTuple):
@@ -29,6 +33,8 @@ class Strip(NamedTuple):
     """The number of its first sample in the run."""
     pieces: NDArray[np.void]
     codes: NDArray[np.uint16]
+    exact: "Samples | None" = None
+    """The samples themselves, where the codes only come near them."""
 
     @property
     def end(self) -> int:
@@ -41,9 +47,14 @@ class Strip(NamedTuple):
     def part(self, start: int, stop: int) -> "Strip":
         """The pieces from `start` up to `stop`."""
         edges = self.edges()
-        return Strip(self.first + int(edges[start]), self.pieces[start:stop], self.codes[edges[start] : edges[stop]])
+        kept = slice(edges[start], edges[stop])
+        exact = None if self.exact is None else self.exact[kept]
+        return Strip(self.first + int(edges[start]), self.pieces[start:stop], self.codes[kept], exact)
 
     def samples(self) -> Samples:
+        return self.rounded() if self.exact is None else self.exact
+
+    def rounded(self) -> Samples:
         each = self.pieces if len(self.pieces) == 1 else self.pieces.repeat(self.pieces["count"])
         with np.errstate(over="ignore", invalid="ignore"):  # only the code for a missing sample does that
             values = np.minimum(each["low"] + np.ldexp(self.codes.astype(np.float64), each["exponent"]), each["high"])
@@ -56,6 +67,7 @@ class Packed(msgspec.Struct, array_like=True, frozen=True, gc=False):
     first: int
     pieces: bytes
     codes: bytes
+    """Any remainder follows their zlib stream, where a reader that does not know of it passes over it."""
     checksum: int
 
     def __post_init__(self) -> None:
@@ -67,8 +79,11 @@ class Packed(msgspec.Struct, array_like=True, frozen=True, gc=False):
         return self.first + int(np.frombuffer(self.pieces, PIECE)["count"].sum())
 
 
-def quantise(samples: Samples, first: int, rate_hz: float) -> Strip:
-    """There must be at least one sample. What is not a finite number becomes a gap."""
+def quantise(samples: Samples, first: int, rate_hz: float, *, exact: bool = False) -> Strip:
+    """There must be at least one sample. What is not a finite number becomes a gap.
+
+    Without `exact`, samples finer than a 16-bit converter gives are rounded, unless that would harm them.
+    """
     samples = np.where(np.abs(samples) < _LARGEST_SAMPLE, samples, np.nan)
     length = math.ceil(rate_hz)
     starts = np.arange(0, len(samples), length)
@@ -81,13 +96,26 @@ def quantise(samples: Samples, first: int, rate_hz: float) -> Strip:
     steps = np.ldexp(samples - each["low"], -each["exponent"])
     # The highest sample goes one step past the grid, and is cut back to its exact value when read.
     codes = np.where(samples == each["high"], np.floor(steps) + 1, np.rint(steps))
-    return Strip(first, pieces, np.fmin(codes, _MISSING).astype(np.uint16))
+    strip = Strip(first, pieces, np.fmin(codes, _MISSING).astype(np.uint16))
+    if is_whole.all() and not pieces["exponent"].any():
+        return strip
+    return strip._replace(exact=samples) if exact or _is_worth_keeping(samples[~np.isnan(samples)]) else strip
+
+
+def _is_worth_keeping(known: Samples) -> bool:
+    """A converter's readings cost little. Beside a wrong reading such as -32767, the grid would flatten a signal."""
+    ordered = np.sort(known)
+    span, spread = ordered[-1] - ordered[0], ordered[-1 - len(known) // 4] - ordered[len(known) // 4]
+    return bool(span > _OUTLYING_SPREADS * spread or 0 < span * remainders.decimal_steps(known) <= _MOST_EXACT_STEPS)
 
 
 def join(strips: Sequence[Strip]) -> Strip:
     """Each must start where the one before ends."""
     pieces = np.frombuffer(b"".join(strip.pieces.tobytes() for strip in strips), PIECE)
-    return Strip(strips[0].first, pieces, np.concatenate([strip.codes for strip in strips]))
+    joined = Strip(strips[0].first, pieces, np.concatenate([strip.codes for strip in strips]))
+    if all(strip.exact is None for strip in strips):
+        return joined
+    return joined._replace(exact=np.concatenate([strip.samples() for strip in strips]))
 
 
 def pack(strip: Strip) -> Packed:
@@ -98,14 +126,19 @@ def pack(strip: Strip) -> Packed:
     deflate = zlib.compressobj(memLevel=5)
     codes = deflate.compress(zigzag[0::2]) + deflate.flush(zlib.Z_BLOCK) + deflate.compress(zigzag[1::2])
     pieces, codes = strip.pieces.tobytes(), codes + deflate.flush()
+    if strip.exact is not None and not np.array_equal(strip.exact, rounded := strip.rounded(), equal_nan=True):
+        codes += remainders.encode(strip.exact, rounded)
     return Packed(strip.first, pieces, codes, _checksum(strip.first, pieces, codes))
 
 
 def unpack(packed: Packed) -> Strip:
-    low, high = np.frombuffer(zlib.decompress(packed.codes), np.uint8).astype(np.uint16).reshape(2, -1)
+    inflate = zlib.decompressobj()
+    low, high = np.frombuffer(inflate.decompress(packed.codes), np.uint8).astype(np.uint16).reshape(2, -1)
     zigzag = low | (high << 8)
     codes = np.cumsum((zigzag >> 1) ^ -(zigzag & 1), dtype=np.uint16)
-    return Strip(packed.first, np.frombuffer(packed.pieces, PIECE), codes)
+    strip = Strip(packed.first, np.frombuffer(packed.pieces, PIECE), codes)
+    remainder = inflate.unused_data
+    return strip._replace(exact=remainders.decode(remainder, strip.rounded())) if remainder else strip
 
 
 def _checksum(first: int, pieces: bytes, codes: bytes) -> int:

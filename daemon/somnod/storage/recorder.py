@@ -53,7 +53,8 @@ class Recorder:
     ) -> None:
         """Call with each new engine. `anchor_s` is the Unix time of its first sample."""
         self._run = self._new_run(tuple(channels), anchor_s, limits or AlertLimits(), clock_trusted)
-        self._quantiser, self._batch_end_s = Quantiser(self._run.channels), 0.0
+        # A replayed file must score as `analyze` scores it.
+        self._quantiser, self._batch_end_s = Quantiser(self._run.channels, exact=self._origin != "live"), 0.0
         self._backlog.put(Item(self._run), due=True)
 
     def reanchor(self, anchor_s: float) -> None:

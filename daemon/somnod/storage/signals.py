@@ -25,9 +25,10 @@ _decode_row = msgspec.msgpack.Decoder(Row).decode
 
 
 class Quantiser:
-    """Numbers and quantises the samples of a run."""
+    """Numbers and quantises the samples of a run. With `exact`, none is rounded, whatever room that takes."""
 
-    def __init__(self, channels: Iterable[Channel]) -> None:
+    def __init__(self, channels: Iterable[Channel], *, exact: bool = False) -> None:
+        self._exact = exact
         self._rates_hz = {channel.role: channel.rate_hz for channel in channels}
         self._counts = dict.fromkeys(self._rates_hz, 0)
 
@@ -36,7 +37,7 @@ class Quantiser:
         strips = {}
         for role, samples in block.items():
             if len(samples):
-                strips[role] = codec.quantise(samples, self._counts[role], self._rates_hz[role])
+                strips[role] = codec.quantise(samples, self._counts[role], self._rates_hz[role], exact=self._exact)
                 self._counts[role] += len(samples)
         return strips, {role: strip.samples() for role, strip in strips.items()}
 
