@@ -179,3 +179,12 @@ def test_the_state_stops_growing():
         clean(troubled(25), np.arange(120) * 25)
         sizes.append(len(pickle.dumps(clean)))
     assert sizes[-1] == sizes[3]
+
+
+@pytest.mark.parametrize("rate_hz", [100, 250])
+def test_a_short_knock_on_a_quiet_film_is_left_alone(rate_hz):
+    age_s = np.arange(30 * rate_hz) / rate_hz % 1.3
+    knocks = 200 * np.sin(2 * np.pi * 6 * age_s) * np.exp(-age_s / 0.1)
+    samples = knocks + np.random.default_rng(0).normal(size=len(age_s))
+    _, counts = BadSampleFilter(rate_hz)(samples, np.arange(30) * rate_hz)
+    assert counts[2:].sum() == 0

@@ -139,3 +139,56 @@ def test_nights_do_not_depend_on_how_observations_are_cut(cuts):
     found = [night for start, end in itertools.pairwise(edges) for night in tracker.feed(observations[start:end])]
     assert found + tracker.finish() == nights_of(observations)
     assert [night.event_count for night in found] == [1]
+
+
+def blind(start_s, end_s):
+    return asleep(start_s, end_s, in_bed=None, unmonitored="no_signal")
+
+
+def signal_lost(time_s):
+    return AlertChange(
+        time_s=time_s, raised_s=time_s, kind="signal_lost", severity="warning", state="raised", message=""
+    )
+
+
+def test_a_night_that_ends_by_losing_its_signals_runs_on_to_the_alert_and_no_further():
+    (night,) = nights_of([*asleep(0, 600), *blind(600, 3000), signal_lost(610), signal_lost(965)])
+    assert (night.end_s, night.alert_counts, night.unmonitored_s) == (610, {"signal_lost": 1}, {"no_signal": 10})
+
+
+@given(st.randoms(use_true_random=False))
+def test_a_summary_is_the_night_that_the_daemon_stores_whenever_its_records_arrive(random):
+    observations = blind(0, 50) + asleep(50, 200) + blind(200, 400)
+    records = [signal_lost(10), event(50.5), event(199.5), signal_lost(210), event(300.0)]
+    (expected,) = nights_of(observations + records)
+    assert (expected.start_s, expected.end_s, expected.event_count) == (50, 210, 2)
+    for record in records:
+        observations.insert(random.randrange(len(observations)), record)
+    assert summarize(observations) == expected
+
+
+def test_a_night_includes_the_seconds_that_it_took_to_find_the_sleeper():
+    observations = blind(0, 50) + asleep(50, 65, in_bed=None, unmonitored="starting") + asleep(65, 600)
+    for night in (summarize(observations), *nights_of(observations)):
+        assert (night.start_s, night.time_in_bed_s, night.unmonitored_s) == (50, 550, {"starting": 15})
+
+
+def test_a_start_that_found_nobody_does_not_begin_a_later_night():
+    (night,) = nights_of(asleep(0, 15, in_bed=None, unmonitored="starting") + asleep(9000, 9600))
+    assert night.start_s == 9000
+
+
+def test_a_summary_of_several_nights_is_their_sum():
+    observations = [*asleep(0, 300), event(100.0), *away(300, 5000), signal_lost(2000), *asleep(5000, 5400)]
+    night = summarize(observations)
+    assert (night.start_s, night.end_s, night.monitored_s, night.event_count) == (0, 5400, 700, 1)
+    assert (night.unmonitored_s, night.alert_counts, night.bed_exits) == ({}, {}, 0)
+
+
+def test_a_summary_without_a_night_says_why():
+    assert summarize(blind(0, 100)).unmonitored_s == {"no_signal": 100}
+
+
+def test_bad_samples_are_added_up_for_each_sensor():
+    night = summarize(asleep(0, 5, bad_samples={"bed": 2}) + asleep(5, 8, bad_samples={"bed": 1, "nasal": 4}))
+    assert night.bad_samples == {"bed": 13, "nasal": 12}

@@ -12,8 +12,10 @@ import numpy as np
 import pytest
 
 from somnod.channels import Channel
+from somnod.cli.analyze_summary import summary_lines
 from somnod.history.analyze import analyze_file, analyze_recording, fold_alerts
 from somnod.records import AlertChange
+from somnod.web.report import report_recording
 from support.daemon import SOMNOD, sleeper, somnod
 
 PAUSE_AT_S, PAUSE_S, DURATION_S = 120, 30, 240
@@ -123,3 +125,19 @@ def test_an_alert_keeps_its_highest_severity_and_stays_open_if_never_cleared():
     steps += [step(70, 20, "cleared", "warning"), step(200, 200, "raised", "warning")]
     folded = [(alert.severity, alert.raised_s, alert.cleared_s) for alert in fold_alerts(steps)]
     assert folded == [("critical", 20, 70), ("warning", 200, None)]
+
+
+def test_a_config_sets_the_alert_limits(night, printed, tmp_path):
+    (tmp_path / "somnod.toml").write_text("[alerts]\napnea_s = 15\n")
+    result = somnod("analyze", night, "--json", "--config", tmp_path / "somnod.toml")
+    [early], [usual] = (json.loads(each.stdout)["alerts"] for each in (result, printed))
+    assert early["raised_s"] < usual["raised_s"]
+
+
+def test_bad_samples_are_totalled_in_the_analysis_its_text_and_its_report():
+    recording = sleeper("breathe 60; fault nasal=glitches; breathe 100; leave; empty 100", NIGHT.channels)
+    analysis = analyze_recording(recording, summary_only=True)
+    total, in_night = analysis.bad_samples["nasal"], analysis.summary.bad_samples["nasal"]
+    assert (total, in_night) == (pytest.approx(200, rel=0.3), pytest.approx(100, rel=0.3))
+    assert re.search(rf"Bad samples .* {total} \(\d+ outside the night\)", "\n".join(summary_lines(analysis)))
+    assert re.search(rf"Bad samples that were replaced: .* {in_night}", report_recording(recording, name="night").html)

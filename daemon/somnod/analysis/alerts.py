@@ -1,20 +1,22 @@
 """When each alert is raised, escalated and cleared."""
 
 from collections.abc import Mapping
+from typing import Literal, TypeAlias
 
-from somnod.analysis.events.pauses import PauseStep
-from somnod.analysis.moment import Moment
+from somnod.analysis.events.pauses import LONGEST_GAP_S, PauseStep
+from somnod.analysis.fused_second import FusedSecond
 from somnod.channels import Role
 from somnod.config.limits import AlertLimits
-from somnod.records import AlertChange, AlertKind, AlertState, Quality, Severity
+from somnod.records import AlertChange, AlertKind, AlertState, Quality, Severity, Unmonitored
+
+Fault: TypeAlias = Quality | Literal["bad_samples"]
 
 _RECOVERED_S = 15
 _UNKNOWN_S = 120  # an alert on a figure that nobody can measure any more ends after this
-_FORGIVEN_S = 10  # a figure may be unknown this long without restarting the count
 _RATE_MARGIN = 0.07  # hysteresis, as a share of the limit
 _SPO2_MARGIN = 0.02
-_BLIND_S = 5  # shorter gaps are bridged
 _SIGHTED_S = 3
+_LONGEST_UNMONITORED_S = 300
 
 _SENSOR_WORDS: dict[Role, str] = {
     "bed": "the bed film",
@@ -24,13 +26,19 @@ _SENSOR_WORDS: dict[Role, str] = {
     "effort": "the belt",
     "spo2": "the oximeter",
 }
-_FAULT_WORDS: dict[Quality, str] = {
+_FAULT_WORDS: dict[Fault, str] = {
     "missing": "sends no samples",
     "flat": "is flat",
     "clipped": "is stuck at the end of its range",
     "hum": "picks up only mains hum",
     "noisy": "shakes without end",
     "detached": "shows no sign of the sleeper",
+    "bad_samples": "sends many wrong readings",
+}
+_UNMONITORED_WORDS: dict[Unmonitored | None, str] = {
+    "movement": "the sensors keep being shaken",
+    "starting": "no sensor has found breathing",
+    "no_signal": "the signal keeps dropping out",
 }
 
 
@@ -93,7 +101,7 @@ class _LimitRule:
     def step(self, time_s: int, value: float | None) -> None:
         if value is None:
             self._unknown_s += 1
-            if self._unknown_s > _FORGIVEN_S:
+            if self._unknown_s > 2 * LONGEST_GAP_S:
                 self._past_s = self._critical_s = 0
             if self._unknown_s == _UNKNOWN_S:
                 self._alert.clear(time_s, f"{self._figure} can no longer be measured.")
@@ -120,63 +128,86 @@ class _ApneaRule:
     def __init__(self, alert: _Alert, limits: AlertLimits) -> None:
         self._alert, self._limits = alert, limits
         self._onset_s = 0.0
+        self._breathing_s = 0
         self._heart_has_stopped = False
 
-    def step(self, moment: Moment, pause: PauseStep) -> None:
-        alert, limits, time_s = self._alert, self._limits, moment.time_s
+    def step(self, fused: FusedSecond, pause: PauseStep) -> None:
+        alert, limits, time_s = self._alert, self._limits, fused.time_s
+        self._breathing_s = self._breathing_s + 1 if pause.is_breathing else 0 if pause.held_s else self._breathing_s
+        # Once the heart has stopped, one swing is more likely the partner's stirring than a breath.
+        has_returned = self._breathing_s > (LONGEST_GAP_S if self._heart_has_stopped else 0) and pause.is_breathing
         if alert.raised_s is None:
             # The engine steps in seconds, so take the nearest.
             if pause.held_s < limits.apnea_s - 0.5 or pause.is_doubtful:
                 return
             self._onset_s, self._heart_has_stopped = time_s - pause.held_s, False
-        elif pause.is_breathing or (moment.in_bed is False and not self._heart_has_stopped):
-            alert.clear(time_s, "Breathing has returned." if pause.is_breathing else "The bed is empty.")
+        elif has_returned or (fused.in_bed is False and not self._heart_has_stopped):
+            alert.clear(time_s, "Breathing has returned." if has_returned else "The bed is empty.")
             return
         held_s = time_s - self._onset_s
         message = f"No breathing for {held_s:.0f} s"
-        self._heart_has_stopped |= moment.heartbeat is False
-        if moment.heartbeat is False:
+        self._heart_has_stopped |= fused.heartbeat is False
+        if fused.heartbeat is False:
             alert.hold(time_s, "critical", f"{message}, and no heartbeat is felt.")
-        elif moment.spo2 is not None and moment.spo2 < limits.critical_spo2_percent:
-            alert.hold(time_s, "critical", f"{message}, and SpO2 is {moment.spo2:.0f} %.")
+        elif fused.spo2 is not None and fused.spo2 < limits.critical_spo2_percent:
+            alert.hold(time_s, "critical", f"{message}, and SpO2 is {fused.spo2:.0f} %.")
         else:
-            is_long = held_s >= limits.apnea_critical_s - 0.5 and not (moment.moving or pause.is_calm)
+            is_long = held_s >= limits.apnea_critical_s - 0.5 and not (fused.moving or pause.is_calm)
             alert.hold(time_s, "critical" if is_long else "warning", f"{message}.")
 
 
-class _SensorRule:
-    """Says when a sensor is useless, and when none is left."""
+class _SignalLostRule:
+    """Says at once when no sensor is left, and after five minutes when anything else keeps the sleeper unmonitored."""
 
-    def __init__(self, fault: _Alert, lost: _Alert, limits: AlertLimits) -> None:
-        self._fault, self._lost, self._limits = fault, lost, limits
-        self._blind_s = self._sighted_s = self._sound_s = 0
+    def __init__(self, alert: _Alert, limits: AlertLimits) -> None:
+        self._alert, self._limits = alert, limits
+        self._blind_s = self._unmonitored_s = self._sighted_s = 0
         self._was_watching = False
 
-    def step(self, moment: Moment, faults: Mapping[Role, Quality]) -> None:
-        time_s = moment.time_s
-        if moment.unmonitored == "no_signal":
-            self._blind_s, self._sighted_s = self._blind_s + 1, 0
-            if self._blind_s >= _BLIND_S:
-                is_critical = self._was_watching and self._blind_s >= self._limits.signal_lost_critical_s
-                message = f"Nothing left to monitor with: {_describe(faults)}."
-                self._lost.hold(time_s, "critical" if is_critical else "warning", message, tuple(faults))
-            return
-        if moment.unmonitored in (None, "out_of_bed"):
-            self._was_watching = moment.unmonitored is None
+    def step(self, fused: FusedSecond, faults: Mapping[Role, Fault]) -> None:
+        time_s, reason = fused.time_s, fused.unmonitored
+        # Moments of calm too short to show a pause do not restart the count.
+        self._unmonitored_s += bool(self._unmonitored_s or reason)
+        if reason in (None, "out_of_bed"):
             self._sighted_s += 1
+            if reason or self._sighted_s >= (_SIGHTED_S if self._blind_s >= LONGEST_GAP_S else _RECOVERED_S):
+                self._unmonitored_s = 0
             if self._sighted_s >= _SIGHTED_S:
-                self._blind_s = 0
-                self._lost.clear(time_s, "The signal is back.")
+                self._blind_s, self._was_watching = 0, reason is None
+            if not self._blind_s and self._unmonitored_s < _LONGEST_UNMONITORED_S:
+                self._alert.clear(time_s, "The signal is back.")
+            return
+        self._sighted_s = 0
+        self._blind_s += reason == "no_signal"
+        if reason == "no_signal" and self._blind_s >= LONGEST_GAP_S:
+            is_critical = self._was_watching and self._blind_s >= self._limits.signal_lost_critical_s
+            message = f"Nothing left to monitor with: {_describe(faults)}."
+            self._alert.hold(time_s, "critical" if is_critical else "warning", message, tuple(faults))
+        elif self._unmonitored_s >= _LONGEST_UNMONITORED_S:
+            message = f"Not monitored for {self._unmonitored_s // 60} min: {_UNMONITORED_WORDS[reason]}."
+            self._alert.hold(time_s, "warning", message, tuple(faults))
+
+
+class _SensorFaultRule:
+    """Says when a sensor is at fault while monitoring goes on."""
+
+    def __init__(self, alert: _Alert) -> None:
+        self._alert = alert
+        self._sound_s = 0
+
+    def step(self, fused: FusedSecond, faults: Mapping[Role, Fault]) -> None:
+        if fused.unmonitored == "no_signal":
+            return
         self._sound_s = 0 if faults else self._sound_s + 1
-        if faults and moment.unmonitored != "movement" and self._fault.raised_s is None:
-            others = " and ".join(_SENSOR_WORDS[role] for role in moment.roles if role not in faults)
+        if faults and fused.unmonitored != "movement" and self._alert.raised_s is None:
+            others = " and ".join(_SENSOR_WORDS[role] for role in fused.roles if role not in faults)
             message = f"Monitoring goes on{others and ' with '}{others}, but {_describe(faults)}."
-            self._fault.hold(time_s, "warning", message, tuple(faults))
+            self._alert.hold(fused.time_s, "warning", message, tuple(faults))
         elif self._sound_s == _RECOVERED_S:
-            self._fault.clear(time_s, "No sensor is at fault any more.")
+            self._alert.clear(fused.time_s, "No sensor is at fault any more.")
 
 
-def _describe(faults: Mapping[Role, Quality]) -> str:
+def _describe(faults: Mapping[Role, Fault]) -> str:
     parts = [f"{_SENSOR_WORDS[role]} {_FAULT_WORDS[quality]}" for role, quality in faults.items()]
     return ", ".join(parts) or "no sensor works"
 
@@ -190,7 +221,8 @@ class Alerts:
 
         for_s = limits.sustained_s
         self._apnea = _ApneaRule(alert("apnea"), limits)
-        self._sensors = _SensorRule(alert("sensor_fault"), alert("signal_lost"), limits)
+        self._signal_lost = _SignalLostRule(alert("signal_lost"), limits)
+        self._sensor_fault = _SensorFaultRule(alert("sensor_fault"))
         self._fast = _LimitRule(alert("tachypnea"), "The breathing rate", limits.tachypnea_per_min, 1, for_s)
         self._slow = _LimitRule(alert("bradypnea"), "The breathing rate", limits.bradypnea_per_min, -1, for_s)
         self._heart_high = _LimitRule(
@@ -210,17 +242,18 @@ class Alerts:
         )
 
     def step(
-        self, moment: Moment, pause: PauseStep, breathing_rate: float | None, faults: Mapping[Role, Quality]
+        self, fused: FusedSecond, pause: PauseStep, breathing_rate: float | None, faults: Mapping[Role, Fault]
     ) -> list[AlertChange]:
         """`faults` holds the sensors that have been useless for long enough to say so."""
-        time_s = moment.time_s
-        self._apnea.step(moment, pause)
-        self._sensors.step(moment, faults)
+        time_s = fused.time_s
+        self._apnea.step(fused, pause)
+        self._signal_lost.step(fused, faults)
+        self._sensor_fault.step(fused, faults)
         self._fast.step(time_s, breathing_rate)
         self._slow.step(time_s, breathing_rate)
-        self._heart_high.step(time_s, moment.heart_rate)
-        self._heart_low.step(time_s, moment.heart_rate)
-        self._spo2.step(time_s, moment.spo2)
+        self._heart_high.step(time_s, fused.heart_rate)
+        self._heart_low.step(time_s, fused.heart_rate)
+        self._spo2.step(time_s, fused.spo2)
         changes = self._changes[:]
         self._changes.clear()
         return changes

@@ -136,7 +136,8 @@ def _is_movement(values: Samples, wrong: Flags) -> bool:
 def _reaches(seconds: Samples) -> Samples:
     """For each row, the largest step that its signal could take. A minority of wrong readings hardly changes it."""
     count = seconds.shape[1]
-    steps = np.abs(seconds[:, 1:] - seconds[:, :-1])
+    rises = falls = seconds[:, 1:] - seconds[:, :-1]
+    steps = np.abs(rises)
     ordered_steps, ordered = np.sort(steps), np.sort(seconds)
     # A coarse converter mostly repeats itself, so its smallest step stands in for the median.
     rank = np.minimum(np.maximum((steps == 0).sum(axis=1), (count - 2) // 2), count - 2)
@@ -144,10 +145,13 @@ def _reaches(seconds: Samples) -> Samples:
     # A heartbeat is steep for many steps in a row. A cluster of wrong readings may be too, but leaves the spread alone.
     for _ in range(min(_LONGEST_RUN, count - 2)):
         steps = np.minimum(steps[:, 1:], steps[:, :-1])
+        rises, falls = np.minimum(rises[:, 1:], rises[:, :-1]), np.maximum(falls[:, 1:], falls[:, :-1])
+    # Only a real edge goes one way for so many steps, such as a short knock that leaves the spread alone too.
+    one_way = np.maximum(rises, -falls).max(axis=1)
     spread = ordered[:, -1 - count // 4] - ordered[:, count // 4]
     least, most = _REACH_IN_SPREADS
     sustained = np.minimum(np.maximum(_REACH_IN_STEPS * steps.max(axis=1), least * spread), most * spread)
-    reaches: Samples = np.maximum(_REACH_IN_STEPS * typical, sustained)
+    reaches: Samples = np.maximum(_REACH_IN_STEPS * np.maximum(typical, one_way / 2), sustained)
     return reaches
 
 

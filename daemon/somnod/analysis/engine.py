@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from somnod.analysis.bed.monitor import BedMonitor
+from somnod.analysis.bed.monitor import BedMonitor, BedSecond
 from somnod.analysis.conditioning import SampleQueue
+from somnod.analysis.fusion import NO_BED
 from somnod.analysis.oximetry import Oximeter, OximeterSecond
-from somnod.analysis.panel import NO_BED
 from somnod.analysis.scorer import Scorer
 from somnod.analysis.sensors.reader import SensorReader
 from somnod.analysis.sensors.sensor import Sensor
@@ -37,6 +37,7 @@ class Engine:
         self._readers = {channel.role: SensorReader(channel) for channel in breathing}
         self._oximeter = Oximeter() if "spo2" in self._queues else None
         self._bed = None
+        self._has_felt_heart = False
         if breathing[0].role == "bed":
             self._bed = BedMonitor(breathing[0].rate_hz, delay_s=self._readers["bed"].wide_delay_s)
         sensors = [Sensor(channel, self._readers[channel.role].wave_delay_s) for channel in breathing]
@@ -70,7 +71,7 @@ class Engine:
         if self._oximeter:
             oximeter = self._oximeter.feed(*self._queues["spo2"].take(count_s))
         calm = np.array([not second.moving for second in bed])
-        occupied = np.array([second.in_bed is True and not second.leaving for second in bed])
+        occupied = np.array([self._is_surely_occupied(second) for second in bed])
         readings, breaths, nostril_rates = [], {}, []
         for role, reader in self._readers.items():
             sensor_readings, breaths[role], rates = reader.read(
@@ -82,6 +83,11 @@ class Engine:
         for second in zip(zip(*readings, strict=True), bed, oximeter, strict=True):
             self._scorer.step(*second, found)
         found += self._lead_breaths(breaths)
+
+    def _is_surely_occupied(self, bed: BedSecond) -> bool:
+        """Drift alone can pass for a sleeper for a while, but it has no heartbeat."""
+        self._has_felt_heart = bed.in_bed is True and (self._has_felt_heart or bed.heartbeat is True)
+        return self._has_felt_heart and not bed.leaving
 
     def _lead_breaths(self, breaths: Mapping[Role, list[Breath]]) -> list[Breath]:
         """Every sensor finds the same breaths; keep those of the one that saw them best."""

@@ -1,5 +1,6 @@
 """What a night adds up to. Pure Python, so that listing nights starts fast."""
 
+import bisect
 import functools
 import itertools
 import statistics
@@ -12,12 +13,15 @@ from somnod.channels import Role
 from somnod.records import (
     AlertChange,
     AlertKind,
+    Beat,
+    Breath,
     CheyneStokesRun,
     Desaturation,
     Event,
     EventType,
     HeartVariability,
     IndexBand,
+    NostrilRate,
     Observation,
     Quality,
     Unmonitored,
@@ -29,8 +33,10 @@ NIGHT_GAP_S = HOUR_S  # longer than a trip to the toilet or a reboot, shorter th
 LONGEST_NIGHT_S = 16 * HOUR_S  # someone who stays in bed, or a sensor that says so, still gets a record a day
 GRADED_S = 4 * HOUR_S  # home sleep tests ask for this much, since events crowd into parts of a night
 NAP_S = 3 * HOUR_S  # up to two sleep cycles
+FINDING_SLEEPER_S = 120  # the sensors take up to this long
 _GRADED_HOUR_S = 1200  # with less, two events would already lift an hour out of the normal band
 _BANDS: tuple[tuple[float, IndexBand], ...] = ((30, "severe"), (15, "moderate"), (5, "mild"))
+_AFTERMATH_S = 360  # by then the loss of the signals has raised its alert
 _BED_EXIT_S = 20  # anything shorter is sitting up or reaching over
 _SETTLED_S = 120  # heart and breathing are back at rest this long after a movement
 _FEWEST_READINGS = 30  # fewer seconds of a vital sign are no range
@@ -61,7 +67,7 @@ class Night(msgspec.Struct, frozen=True, kw_only=True):
     start_s: float
     end_s: float
     time_in_bed_s: float
-    """Without a bed film, all the recorded time."""
+    """Without a bed film, all the recorded time from start to end."""
     monitored_s: float
     unmonitored_s: dict[Unmonitored, float]
     event_count: int
@@ -99,6 +105,8 @@ class Night(msgspec.Struct, frozen=True, kw_only=True):
     alert_counts: dict[AlertKind, int]
     quality_s: dict[Role, dict[Quality, float]]
     """How long each sensor was in each state while the sleeper was in bed."""
+    bad_samples: dict[Role, int] = {}
+    """How many wrong readings were replaced, for each sensor that had any."""
 
     @property
     def is_nap(self) -> bool:
@@ -127,11 +135,91 @@ def _instant_field(kind: type[msgspec.Struct]) -> str:
 
 
 def summarize(observations: Iterable[Observation]) -> Night:
-    """Add up a whole recording as one night, wherever the sleeper was."""
-    tally = Tally()
+    """Add up a recording to the night that the daemon would store, or to the sum of its nights if it has several.
+
+    If nobody is ever in bed or monitored, all of it is added up, which shows why.
+    """
+    builder, everything = NightBuilder(), Tally()
     for observation in observations:
-        tally.add(observation)
-    return tally.night()
+        builder.add(observation)
+        if builder.tally is None:
+            everything.add(observation)
+    return (builder.tally or everything).night()
+
+
+class NightBuilder:
+    """Decides which observations belong to a night, whether they come before or after the second that they fall in.
+
+    A night runs from the first to the last second in which someone is in bed or monitored, across shorter absences.
+    It includes the seconds that the sensors took to find the sleeper. If it ends because the signals are lost, it runs
+    on to the alert that says so.
+    """
+
+    def __init__(self) -> None:
+        self.tally: Tally | None = None
+        self._present_s = 0.0
+        self._absence: list[Vitals] = []
+        """The seconds after the tally's end. They belong to the night only once the sleeper is back."""
+        self._waiting: list[Observation] = []
+        """The other records after its end, in order of time."""
+
+    def add(self, observation: Observation) -> None:
+        if isinstance(observation, Vitals):
+            self._add_second(observation)
+        elif isinstance(observation, Breath | Beat | NostrilRate):
+            return
+        elif self.tally is None or instant_s(observation) > self.tally.end_s:
+            bisect.insort(self._waiting, observation, key=instant_s)
+        elif instant_s(observation) > self.tally.start_s:
+            self.tally.add(observation)
+        if self.tally and self._absence and self._waiting:
+            self._take_aftermath(self.tally)
+
+    def close(self) -> Night | None:
+        """End the night. What waits after its end may belong to the next."""
+        tally, self.tally, self._absence = self.tally, None, []
+        return tally.night() if tally else None
+
+    def _add_second(self, vitals: Vitals) -> None:
+        if self.tally is None or vitals.time_s - self.tally.end_s > NIGHT_GAP_S:
+            if not self._is_finding_sleeper(vitals.time_s):
+                self._absence.clear()
+            self._pop_waiting((self._absence or [vitals])[0].time_s - 1)
+        self._absence.append(vitals)
+        if vitals.in_bed or vitals.unmonitored is None:
+            self.tally, self._present_s = self.tally or Tally(), vitals.time_s
+            self._take(self.tally, len(self._absence))
+
+    def _is_finding_sleeper(self, time_s: float) -> bool:
+        return all(
+            second.unmonitored in ("starting", "movement") and time_s - second.time_s <= FINDING_SLEEPER_S
+            for second in self._absence
+        )
+
+    def _take_aftermath(self, tally: "Tally") -> None:
+        last_s = min(self._absence[-1].time_s, self._present_s + _AFTERMATH_S)
+        raised_s = [
+            each.time_s
+            for each in self._waiting
+            if isinstance(each, AlertChange) and each.state == "raised" and each.time_s <= last_s
+        ]
+        for time_s in raised_s:
+            count = bisect.bisect_right(self._absence, time_s, key=instant_s)
+            if all(second.in_bed is None for second in self._absence[:count]):
+                self._take(tally, count)
+
+    def _take(self, tally: "Tally", count_s: int) -> None:
+        for vitals in self._absence[:count_s]:
+            tally.add(vitals)
+        del self._absence[:count_s]
+        for observation in self._pop_waiting(tally.end_s):
+            tally.add(observation)
+
+    def _pop_waiting(self, until_s: float) -> list[Observation]:
+        count = bisect.bisect_right(self._waiting, until_s, key=instant_s)
+        popped = self._waiting[:count]
+        del self._waiting[:count]
+        return popped
 
 
 class _Histogram:
@@ -180,6 +268,7 @@ class Tally:
         self._runs: list[CheyneStokesRun] = []
         self._desaturations = 0
         self._alerts: Counter[AlertKind] = Counter()
+        self._bad_samples: Counter[Role] = Counter()
 
     def add(self, observation: Observation) -> None:
         match observation:
@@ -201,6 +290,8 @@ class Tally:
             self.start_s = self.end_s = vitals.time_s - 1.0
         self._seconds += 1
         self.end_s = max(self.end_s, float(vitals.time_s))
+        if vitals.bad_samples:
+            self._bad_samples.update(vitals.bad_samples)
         if vitals.unmonitored:
             self._unmonitored[vitals.unmonitored] += 1
         else:
@@ -275,6 +366,7 @@ class Tally:
             movement_s=self._movement_s,
             alert_counts=dict(self._alerts),
             quality_s={role: dict(states) for role, states in self._quality.items()},
+            bad_samples=dict(self._bad_samples),
         )
 
 

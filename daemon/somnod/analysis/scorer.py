@@ -2,15 +2,16 @@
 
 from collections import deque
 
-from somnod.analysis.alerts import Alerts
+from somnod.analysis.alerts import Alerts, Fault
 from somnod.analysis.bed.monitor import BedSecond
 from somnod.analysis.breaths.labels import breathing_label
 from somnod.analysis.events.cheyne_stokes import CheyneStokesFinder
 from somnod.analysis.events.hypopneas import HypopneaFinder
-from somnod.analysis.events.pauses import SHORTEST_EVENT_S, PauseFinder
-from somnod.analysis.moment import Moment
+from somnod.analysis.events.pauses import LONGEST_GAP_S, SHORTEST_EVENT_S, PauseFinder
+from somnod.analysis.fused_second import FusedSecond
+from somnod.analysis.fusion import SensorFusion
 from somnod.analysis.oximetry import OximeterSecond
-from somnod.analysis.panel import Panel
+from somnod.analysis.sensors.noise import SAME_PACE
 from somnod.analysis.sensors.reader import Reading
 from somnod.analysis.sensors.sensor import Sensor
 from somnod.channels import Role
@@ -19,7 +20,6 @@ from somnod.records import Observation, Quality, Vitals
 
 LEAD_MEMORY_S = 720
 
-_FAULT_S = 5  # a sensor must be useless this long before it is reported
 _OXIMETER_FAULT_S = 120  # probes drop out for a while at every turn
 _SHOWN_PAUSE_S = 6.0  # shorter ones are the rest between two slow breaths
 _STRONGER_NOSTRIL = 1.5  # the other nostril takes over the breaths at this ratio
@@ -28,8 +28,8 @@ _STRONGER_NOSTRIL = 1.5  # the other nostril takes over the breaths at this rati
 class Scorer:
     def __init__(self, sensors: list[Sensor], limits: AlertLimits, *, has_oximeter: bool) -> None:
         self._sensors = sensors
-        self._panel = Panel(sensors)
-        self._pauses = PauseFinder(sensors)
+        self._fusion = SensorFusion(sensors)
+        self._pauses = PauseFinder()
         self._hypopneas = HypopneaFinder(has_oximeter=has_oximeter)
         self._cheyne_stokes = CheyneStokesFinder()
         self._alerts = Alerts(limits)
@@ -47,36 +47,38 @@ class Scorer:
     ) -> None:
         """Append what the next second shows to `found`."""
         spo2 = oximeter.percent if oximeter and bed.in_bed is not False else None
-        moment = self._panel.step(readings, bed, spo2, in_pause=self._pauses.in_pause)
-        self._time_s = moment.time_s
-        pause = self._pauses.step(moment)
-        events = self._hypopneas.step(moment, pause.ended)
+        in_pause, nose_is_bypassed = self._pauses.in_pause, self._pauses.nose_is_bypassed
+        fused = self._fusion.step(readings, bed, spo2, in_pause=in_pause, nose_is_bypassed=nose_is_bypassed)
+        self._time_s = fused.time_s
+        pause = self._pauses.step(fused)
+        events = self._hypopneas.step(fused, pause.ended)
         if pause.event:
             events.append(pause.event)
-        self._has_breathed = pause.is_breathing or (self._has_breathed and not moment.moving)
-        rate = self._breathing_rate(moment)
-        if pause.held_s >= SHORTEST_EVENT_S or moment.leaving or not self._has_breathed:
+        self._has_breathed = pause.is_breathing or (self._has_breathed and not fused.moving)
+        rate = self._breathing_rate(fused)
+        if pause.held_s >= SHORTEST_EVENT_S or fused.leaving or not self._has_breathed:
             rate = None
-        found += self._alerts.step(moment, pause, rate, self._faults(moment, oximeter))
+        found += self._alerts.step(fused, pause, rate, self._faults(fused, oximeter))
         found += events
-        if run := self._cheyne_stokes.step(moment, events):
+        if run := self._cheyne_stokes.step(fused, events):
             found.append(run)
-        if oximeter and oximeter.desaturation and moment.in_bed is not False:
+        if oximeter and oximeter.desaturation and fused.in_bed is not False:
             found.append(oximeter.desaturation)
         found.append(
             Vitals(
-                time_s=float(moment.time_s),
+                time_s=float(fused.time_s),
                 breathing_rate=None if rate is None else round(rate, 2),
-                heart_rate=None if moment.heart_rate is None else round(moment.heart_rate, 1),
-                in_bed=moment.in_bed,
+                heart_rate=None if fused.heart_rate is None else round(fused.heart_rate, 1),
+                in_bed=fused.in_bed,
                 spo2=spo2,
-                moving=moment.moving,
-                unmonitored=moment.unmonitored,
+                moving=fused.moving,
+                unmonitored=fused.unmonitored,
                 pause_s=round(pause.held_s, 1) if pause.held_s >= _SHOWN_PAUSE_S and not pause.is_doubtful else 0.0,
                 breathing_label=None if rate is None else breathing_label(rate),
                 left_share=self._left_share(),
-                sensors=moment.roles if spo2 is None else (*moment.roles, "spo2"),
+                sensors=fused.roles if spo2 is None else (*fused.roles, "spo2"),
                 quality=self._qualities(oximeter),
+                bad_samples={sensor.role: sensor.bad_samples for sensor in self._sensors if sensor.bad_samples},
             )
         )
 
@@ -90,32 +92,40 @@ class Scorer:
         index = max(int(time_s), 0) - self._time_s
         return self._leads[min(index, -1)] if -index <= len(self._leads) else None
 
-    def _breathing_rate(self, moment: Moment) -> float | None:
-        witness, lead = moment.witness, self._lead
-        if witness:
-            strongest = witness.lead
-            is_outdone = strongest.baseline.size > _STRONGER_NOSTRIL * lead.baseline.size
-            if lead.role not in witness.roles or is_outdone:
+    def _breathing_rate(self, fused: FusedSecond) -> float | None:
+        group, lead = fused.primary, self._lead
+        if group:
+            strongest = group.lead
+            is_outdone = strongest.detector.baseline.size > _STRONGER_NOSTRIL * lead.detector.baseline.size
+            if lead.role not in group.roles or is_outdone:
                 self._lead = lead = strongest
-        self._leads.append(None if moment.in_bed is False else lead.role)
-        if witness is None:
+        self._leads.append(None if fused.in_bed is False else lead.role)
+        if group is None:
             return None
-        return lead.rate or next((sensor.rate for sensor in self._sensors if sensor.in_use and sensor.rate), None)
+        for sensor in (lead, *self._sensors):
+            if sensor.in_use and sensor.rate and (sensor.role != "bed" or _is_breathing_rate(sensor.rate, fused)):
+                return sensor.rate
+        return None
 
     def _left_share(self) -> float | None:
         left, right = self._left, self._right
         if not (left and right and (left.in_use or right.in_use)) or "missing" in (left.quality, right.quality):
             return None
-        left_size, right_size = (side.baseline.size if side.in_use else 0.0 for side in (left, right))
+        left_size, right_size = (side.detector.baseline.size if side.in_use else 0.0 for side in (left, right))
         return round(left_size / (left_size + right_size), 2)
 
-    def _faults(self, moment: Moment, oximeter: OximeterSecond | None) -> dict[Role, Quality]:
-        shortest_s = 1 if moment.unmonitored == "no_signal" else _FAULT_S
-        faults = {sensor.role: sensor.quality for sensor in self._sensors if sensor.faulty_s >= shortest_s}
+    def _faults(self, fused: FusedSecond, oximeter: OximeterSecond | None) -> dict[Role, Fault]:
+        shortest_s = 1 if fused.unmonitored == "no_signal" else LONGEST_GAP_S
+        faults: dict[Role, Fault] = {}
+        for sensor in self._sensors:
+            if sensor.faulty_s >= shortest_s:
+                faults[sensor.role] = sensor.quality
+            elif sensor.signal.has_many_bad_samples:
+                faults[sensor.role] = "bad_samples"
         if oximeter:
-            is_out = oximeter.quality != "good" and moment.in_bed is not False
+            is_out = oximeter.quality != "good" and fused.in_bed is not False
             self._oximeter_out_s = self._oximeter_out_s + 1 if is_out else 0
-            if self._oximeter_out_s >= (_FAULT_S if oximeter.quality == "missing" else _OXIMETER_FAULT_S):
+            if self._oximeter_out_s >= (LONGEST_GAP_S if oximeter.quality == "missing" else _OXIMETER_FAULT_S):
                 faults["spo2"] = oximeter.quality
         return faults
 
@@ -126,3 +136,8 @@ class Scorer:
         if quality != self._quality:  # else share the last one, which spares a night 30,000 dictionaries
             self._quality = quality
         return self._quality
+
+
+def _is_breathing_rate(film_rate: float, fused: FusedSecond) -> bool:
+    """A film also feels machines, and the beats of a slow heart."""
+    return fused.in_bed is True and not (fused.heart_rate and abs(film_rate / fused.heart_rate - 1) < SAME_PACE)

@@ -12,6 +12,8 @@ import msgspec
 
 from somnod.cli.file_options import echo_notes, file_options
 from somnod.cli.progress import progress_bar
+from somnod.config.limits import AlertLimits
+from somnod.config.loading import load_config
 from somnod.errors import SomnodError
 from somnod.sources.files.options import FileOptions
 
@@ -26,6 +28,13 @@ _OBJECTS_BETWEEN_COLLECTIONS = 100_000  # nearly all that we make is kept, so th
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path))
 @file_options
+@click.option(
+    "--config",
+    "config_path",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Use the alert limits of this daemon's config, as `import` does.",
+)
 @click.option("--json", "as_json", is_flag=True, help="Print everything as one JSON object.")
 @click.option(
     "--report",
@@ -34,19 +43,22 @@ _OBJECTS_BETWEEN_COLLECTIONS = 100_000  # nearly all that we make is kept, so th
     metavar="OUT.html",
     help="Also write a report to print.",
 )
-def command(file: Path, as_json: bool, report_path: Path | None, **options: Unpack[FileOptions]) -> None:
+def command(
+    file: Path, config_path: Path | None, as_json: bool, report_path: Path | None, **options: Unpack[FileOptions]
+) -> None:
     """Score FILE: EDF, EDF+, BDF or delimited text, gzipped or not. Nothing is stored or sent."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     # Imports stand where they are needed, so that neither --help nor a refusal waits for scipy.
     from somnod.sources.files.reader import open_recording
 
+    limits = load_config(config_path, secrets=False).alerts if config_path else None
     with progress_bar(f"Scoring {file.name}") as on_progress:
         recording = open_recording(file, **options)
         if report_path:
             _check_report_path(report_path, file)
         from somnod.history.analyze import analyze_recording
 
-        analysis = analyze_recording(recording, on_progress=on_progress, summary_only=not as_json)
+        analysis = analyze_recording(recording, limits=limits, on_progress=on_progress, summary_only=not as_json)
     echo_notes(analysis.notes)
     if as_json:
         sys.stdout.buffer.writelines(_json_pieces(analysis))
@@ -55,7 +67,7 @@ def command(file: Path, as_json: bool, report_path: Path | None, **options: Unpa
 
         click.echo("\n".join(summary_lines(analysis)))
     if report_path:
-        _write_report(recording, file.name, report_path)
+        _write_report(recording, file.name, limits, report_path)
     gc.freeze()  # or Python searches all of scipy for garbage on its way out
 
 
@@ -67,11 +79,11 @@ def _check_report_path(path: Path, file: Path) -> None:
         raise SomnodError(f"--report would overwrite {file}; give the report another name")
 
 
-def _write_report(recording: "Recording", name: str, path: Path) -> None:
+def _write_report(recording: "Recording", name: str, limits: AlertLimits | None, path: Path) -> None:
     from somnod.web.report import report_recording, write_report
 
     with progress_bar("Writing the report") as on_progress:
-        write_report(report_recording(recording, name=name, on_progress=on_progress), path)
+        write_report(report_recording(recording, name=name, limits=limits, on_progress=on_progress), path)
     click.echo(f"Wrote {path}", err=True)
 
 

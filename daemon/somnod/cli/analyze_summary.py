@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from somnod.analysis.nights import Night
+from somnod.analysis.nights import FINDING_SLEEPER_S, Night
 from somnod.channels import NASAL_ROLES, Channel
-from somnod.history.analyze import Analysis
+from somnod.history.analyze import Analysis, is_during
 from somnod.web import labels, words
 
 _LISTED_EVENTS = 10
@@ -30,17 +30,26 @@ def _recording_rows(analysis: Analysis) -> Iterator[tuple[str, str]]:
     for channel in analysis.channels:
         yield labels.SENSORS[channel.role], _sensor(channel, night)
     yield "Length", words.duration(analysis.duration_s) + start
+    if (outside_s := analysis.duration_s - (night.end_s - night.start_s)) > FINDING_SLEEPER_S:
+        yield "Outside the night", f"{words.duration(outside_s)} with nobody found in bed or monitored"
     for figure in words.figures(night):
         if figure.label != "Recorded":
             yield figure.label, f"{figure.value} ({figure.remark})" if figure.remark else figure.value
     if night.unmonitored_s:
         yield "Not monitored", words.times(dict(night.unmonitored_s.items()), labels.UNMONITORED)
+    if analysis.bad_samples:
+        outside = sum(analysis.bad_samples.values()) - sum(night.bad_samples.values())
+        yield "Bad samples", words.bad_samples(analysis.bad_samples) + _outside(outside)
     for label, resting, spread in (
         ("Breathing rate", night.resting_breathing_rate, night.breathing_rate),
         ("Heart rate", night.resting_heart_rate, night.heart_rate),
     ):
         if spread and resting is None:
             yield label, f"{spread.median:.0f} /min (mostly {spread.low:.0f} to {spread.high:.0f})"
+
+
+def _outside(count: int) -> str:
+    return f" ({count} outside the night)" if count else ""
 
 
 def _sensor(channel: Channel, night: Night) -> str:
@@ -61,7 +70,8 @@ def _event_rows(night: Night) -> Iterator[tuple[str, str]]:
 
 
 def _alert_rows(analysis: Analysis) -> Iterator[tuple[str, str]]:
-    yield "Alerts", str(len(analysis.alerts))
+    outside = sum(not is_during(alert, analysis.summary) for alert in analysis.alerts)
+    yield "Alerts", f"{len(analysis.alerts)}{_outside(outside)}"
     critical = Counter(alert.kind for alert in analysis.alerts if alert.severity == "critical")
     for kind, count in Counter(alert.kind for alert in analysis.alerts).most_common():
         yield f"  {kind}", f"{count} ({critical[kind]} critical)" if critical[kind] else str(count)

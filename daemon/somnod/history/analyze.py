@@ -1,6 +1,6 @@
 """Scores a whole recording with the live engine, and stores nothing."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
 from os import PathLike
@@ -10,7 +10,7 @@ import msgspec
 
 from somnod.analysis.engine import Engine
 from somnod.analysis.nights import Night, summarize
-from somnod.channels import Channel
+from somnod.channels import Channel, Role
 from somnod.config.limits import AlertLimits
 from somnod.records import (
     AlertChange,
@@ -66,6 +66,8 @@ class Analysis(msgspec.Struct, frozen=True, kw_only=True):
     vitals: list[Vitals]
     breaths: list[Breath]
     beats: list[Beat]
+    bad_samples: dict[Role, int] = {}
+    """The wrong readings that were replaced in the whole recording; `summary` has those of the night."""
 
 
 def analyze_file(
@@ -89,10 +91,13 @@ def analyze_recording(
     """`summary_only` leaves the vitals, breaths, beats and nostril rates empty: they take nearly all the memory."""
     kept: defaultdict[type, list[Any]] = defaultdict(list)
     dropped = {Vitals, Breath, Beat, NostrilRate} if summary_only else set()
+    bad_samples: Counter[Role] = Counter()
 
     def keep(observation: Observation) -> Observation:
         if type(observation) not in dropped:
             kept[type(observation)].append(observation)
+        if type(observation) is Vitals and observation.bad_samples:
+            bad_samples.update(observation.bad_samples)
         return observation
 
     summary = summarize(map(keep, _observations(recording, limits, on_progress)))
@@ -113,6 +118,7 @@ def analyze_recording(
         vitals=kept[Vitals],
         breaths=kept[Breath],
         beats=kept[Beat],
+        bad_samples=dict(bad_samples),
     )
 
 
@@ -127,6 +133,10 @@ def _observations(
         if on_progress:
             on_progress(min(1.0, done_s / recording.duration_s))
     yield from engine.finish()
+
+
+def is_during(alert: Alert, night: Night) -> bool:
+    return alert.raised_s <= night.end_s and (alert.cleared_s is None or alert.cleared_s > night.start_s)
 
 
 def fold_alerts(changes: Iterable[AlertChange]) -> list[Alert]:

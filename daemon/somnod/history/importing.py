@@ -65,14 +65,13 @@ def alert_notices(run: Run, observations: Sequence[Observation]) -> list[AlertNo
 
 
 def _scored(recording: Recording, limits: AlertLimits) -> Iterator[tuple[list[signals.Strips], list[Observation]]]:
-    engine, quantiser = Engine(recording.channels, limits=limits), signals.Quantiser(recording.channels)
+    engine, quantiser = Engine(recording.channels, limits=limits), signals.Quantiser(recording.channels, exact=True)
     batch: list[signals.Strips] = []
     observations: list[Observation] = []
     seconds = 0
     for block in recording.blocks():
-        strips, stored = quantiser(block)
-        batch.append(strips)
-        observations += (new := engine.feed(stored))
+        batch.append(quantiser(block)[0])
+        observations += (new := engine.feed(block))
         seconds += sum(isinstance(each, Vitals) for each in new)
         if seconds >= _BATCH_S:
             yield batch, observations

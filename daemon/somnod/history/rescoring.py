@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from sqlite3 import Connection
 
 from somnod.analysis.engine import Engine
-from somnod.analysis.nights import HOUR_S, Night, instant_s, summarize
+from somnod.analysis.nights import HOUR_S, Night, Tally, instant_s
 from somnod.channels import Block
 from somnod.errors import SomnodError
 from somnod.history.importing import alert_notices
@@ -33,7 +33,7 @@ def rescore_night(
         for span, _ in parts:
             _require_raw(connection, night, span)
     scored = [(span, _score(store, span, last_s, on_progress)) for span, last_s in parts]
-    summary = summarize(shifted(each, span.stored.run.anchor_s) for span, found in scored for each in found)
+    summary = _add_up(scored)
     with store.database.reading() as connection:
         changed = [(span, found) for span, found in scored if _differs(connection, span, found)]
     with store.database.writing() as connection:
@@ -42,6 +42,15 @@ def rescore_night(
         if changed or summary != night.summary:
             _replace(store, connection, night, summary, changed)
         return store.night(night.id) or night
+
+
+def _add_up(scored: list[tuple[Span, list[Observation]]]) -> Night:
+    """Every second counts, so that the night keeps the start and the end by which it is known."""
+    tally = Tally()
+    for span, found in scored:
+        for observation in found:
+            tally.add(shifted(observation, span.stored.run.anchor_s))
+    return tally.night()
 
 
 def _require_raw(connection: Connection, night: StoredNight, span: Span) -> None:
@@ -60,7 +69,8 @@ def _score(store: Store, span: Span, last_s: float, on_progress: Callable[[float
     run, last_s = span.stored.run, max(last_s, span.stored.duration_s)
     if not run.channels:
         return []
-    start_s = int(max(0, span.after_s - _LEAD_IN_S) // HOUR_S * HOUR_S)
+    # A file is scored from its start, as `analyze` does. A daemon's run may reach back for months.
+    start_s = 0 if run.imported_s is not None else int(max(0, span.after_s - _LEAD_IN_S) // HOUR_S * HOUR_S)
     end_s = math.ceil(min(span.until_s + _TAIL_S, last_s))
     engine = Engine(run.channels, limits=run.limits)
     found: list[Observation] = []

@@ -104,6 +104,7 @@ def render_report(
         night=detail,
         examples=examples,
         quality=_quality(nights),
+        bad_samples=sum((Counter(night.summary.bad_samples) for night in nights), Counter()),
         unmonitored_s=sum((Counter(night.summary.unmonitored_s) for night in nights), Counter()),
         dated=dated,
         zone=time_zone.key.removeprefix("Etc/"),

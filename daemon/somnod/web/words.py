@@ -47,6 +47,11 @@ def times(seconds_by_state: Mapping[str, float], names: Mapping[str, str], *, bu
     return ", ".join(f"{names[state].lower()} {duration(seconds_by_state[state])}" for state in states)
 
 
+def bad_samples(counts: Mapping[Role, int]) -> str:
+    """As in "bed film 12, belt 3"."""
+    return ", ".join(f"{labels.SENSORS[role].lower()} {count}" for role, count in counts.items())
+
+
 def headline(night: Night) -> str:
     return _HEADLINES[night.band] if night.band else "Too little was monitored for a grade."
 

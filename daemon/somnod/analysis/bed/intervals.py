@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
+from somnod.analysis.bed.spectrum import TINY
 from somnod.analysis.streaming import Windows
 from somnod.channels import Samples
 
@@ -30,7 +31,6 @@ _STEP_CHANCE = 0.3  # a hop brings a new beat about this often
 _JUMP_CHANCE = 1e-5  # to any interval: an ectopic beat, or a way out of a wrong track
 _NEAR = 0.06  # intervals this close count as the same answer
 _AT_ONCE = 30 * PULSE_RATE_HZ  # its arrays then stay in the processor's cache, which halves the cost
-_TINY = 1e-300
 
 
 class Intervals(NamedTuple):
@@ -102,7 +102,7 @@ class _Matcher:
         energies = (recent * recent) @ self._both_hops
         # Dividing by the mean energy, not the geometric one, keeps a beat from matching its own weaker echo.
         shared = np.einsum("hkl,kl->hl", self._products(products), _WEIGHTS)
-        match: Samples = shared / (np.einsum("hkl,kl->hl", self._energies(energies), _WEIGHTS) + _TINY)
+        match: Samples = shared / (np.einsum("hkl,kl->hl", self._energies(energies), _WEIGHTS) + TINY)
         return match
 
 

@@ -64,9 +64,16 @@ class Phases:
         if self._previous and self._previous.end == swing.start:
             self._polarity.weigh(self._previous, swing)
         phase = self.locate(swing)
+        if self._waiting and phase.onset - self._waiting[-1].onset > _LONGEST_CYCLE:
+            self._polarity.note_pause()
         self._previous = swing
         self._waiting.append(phase)
         return phase
+
+    def ends_in_rebound(self, now: int) -> bool:
+        """Whether the newest swing only takes a pyroelectric film back to zero, and is no breathing out."""
+        last = self._waiting[-2:]
+        return len(last) == 2 and self._is_inward(last[0]) and not self._is_breath(last[0], last[1], now)
 
     def take(self, now: int, *, ended: bool = False) -> list[Breath]:
         """The breaths that are complete. Once breathing can be followed no further, the last one is."""

@@ -19,13 +19,15 @@ class Traits(NamedTuple):
     """Below this share of the usual size a swing is a leak, a partner or the heartbeat, and no breath."""
     drift_clarity: float
     """The `Waveform.clarity` that nine in ten swings of a random walk stay under, at this smoothing."""
+    most_ripple: float = 0.4
+    """Above this share of a swing, what smoothing removed is more than noise or the heart, and may be quick breaths."""
     least_return: float = 0.0
     """Breathing in, or either lobe of flow, is not over until the waveform has come back by this share of it."""
     lag_s: float = 0.0
     """How long after the airflow the sensor turns."""
 
 
-_AIRFLOW = Traits(follows_flow=True, smoothing_s=0.1, least_swing=0.3, least_size=0.1, drift_clarity=50)
+_AIRFLOW = Traits(follows_flow=True, smoothing_s=0.1, least_swing=0.3, least_size=0.1, drift_clarity=40)
 
 TRAITS: dict[Shape, Traits] = {
     "flow": _AIRFLOW,
@@ -40,10 +42,12 @@ TRAITS: dict[Shape, Traits] = {
         smoothing_s=0.22,
         least_swing=0.2,
         least_size=0.05,
-        drift_clarity=18,
+        drift_clarity=14.4,
         least_return=0.44,
         lag_s=0.3,
     ),
     # The heartbeat must be smoothed away, and a mattress adds a second, smaller hump to many breaths.
-    "volume": Traits(follows_flow=False, smoothing_s=0.45, least_swing=0.35, least_size=0.25, drift_clarity=12),
+    "volume": Traits(
+        follows_flow=False, smoothing_s=0.45, least_swing=0.35, least_size=0.25, drift_clarity=9.6, most_ripple=1.0
+    ),
 }

@@ -8,7 +8,7 @@ from somnod.analysis.conditioning import BREATHING_RATE_HZ
 
 _MEMORY = 4  # swings whose lower median is typical: one sigh does not raise it
 _OWN_SHARE = 0.5  # a swing far above the typical one sets the scale itself, at this share
-_LONGEST_CYCLE = 10 * BREATHING_RATE_HZ
+_LONGEST_CYCLE = 15 * BREATHING_RATE_HZ
 _HALF_LIFE_S = 3.0  # once a swing has lasted a whole cycle, ever smaller turns count: breaths may have shrunk
 
 

@@ -31,6 +31,7 @@ class BreathTracker:
         self._meters = {1: RateMeter(), -1: RateMeter()}  # one for each way, since the polarity may change
         self._finder: SwingFinder | None = None
         self._now = self._origin = -1
+        self._last_swing_s = 0.0
         self._is_expected = False
 
     def feed(
@@ -50,7 +51,7 @@ class BreathTracker:
             if not is_usable:
                 if self._finder:
                     breaths += self._interrupt(self._finder)
-                self._gate.doubt(self._now)
+                self._gate.interrupt()
             before, self._now = self._now, self._now + BREATHING_RATE_HZ
             while turns and turns[-1] < self._now:
                 if (turn := turns.pop()) > before:
@@ -80,9 +81,16 @@ class BreathTracker:
             self._take(swing)
 
     def _take(self, found: Swing) -> None:
-        for swing in self._gate.admit(found, expected=self._is_expected) if found.change else ():
-            if swing.start > self._origin:  # the first swing began before the search did
-                self._meters[1 if swing.change > 0 else -1].add(self._phases.time_s(self._phases.add(swing).onset))
+        swings = self._gate.admit(found, expected=self._is_expected) if found.change else []
+        if len(swings) > 1:  # breaths may have been missed before a new run
+            self._skip_cycle()
+        for swing in swings:
+            if self._hides_breaths(swing):
+                self._skip_cycle()
+            elif swing.start > self._origin:  # the first swing began before the search did
+                self._last_swing_s = self._phases.time_s(self._phases.add(swing).onset)
+                if self._shape != "pyroelectric" or not self._phases.ends_in_rebound(self._now):
+                    self._meters[1 if swing.change > 0 else -1].add(self._last_swing_s)
 
     def _close(self, finder: SwingFinder) -> None:
         """No later sample will confirm the last turn."""
@@ -94,24 +102,42 @@ class BreathTracker:
         self._finder = None
 
     def _interrupt(self, finder: SwingFinder) -> list[Breath]:
+        self._skip_cycle()  # a swing that is cut short may be only the rest before a breath
         self._close(finder)
         for meter in self._meters.values():
             meter.interrupt()
-        return self._phases.take(self._now, ended=True)
+        breaths = self._phases.take(self._now, ended=True)
+        self._polarity.note_movement()
+        return breaths
+
+    def _skip_cycle(self) -> None:
+        for meter in self._meters.values():
+            meter.skip()
+
+    def _hides_breaths(self, swing: Swing) -> bool:
+        """Smoothing merges breaths that are too quick for it, and counting its swings would give too low a rate."""
+        is_rough = self._waveform.ripple(swing.start, swing.end) > self._traits.most_ripple * abs(swing.change)
+        return is_rough and self._waveform.ripple_crossings(swing.start, swing.end) > 2
 
     def _rate(self, finder: SwingFinder) -> float | None:
-        onset = None if self._traits.follows_flow else self._open_onset(finder.ongoing)
+        onset = self._open_onset(finder.ongoing) if self._shape == "thermistor" else None
         now_s = (self._now + 1) / BREATHING_RATE_HZ - self._traits.lag_s
-        return self._meters[self._polarity.sign].rate(now_s, None if onset is None else self._phases.time_s(onset))
+        # In slow breathing a pyroelectric film's rebound hides the start of breathing in, so the other phase is timed.
+        sign = -self._polarity.sign if self._shape == "pyroelectric" else self._polarity.sign
+        return self._meters[sign].rate(
+            now_s, now_s - self._last_swing_s, None if onset is None else self._phases.time_s(onset)
+        )
 
     def _open_onset(self, swing: Swing) -> float | None:
-        """The onset of a breath that is under way, so that the rate need not wait for it."""
-        if not self._gate.passes(swing):
+        """The onset of a breath that is under way, so that the rate need not wait for a thermistor's slow turn."""
+        if (
+            swing.start != self._gate.last_passed
+            or not self._gate.passes(swing)
+            or swing.end - swing.start > LONGEST_PHASE
+        ):
             return None
         if swing.change * self._polarity.sign > 0:
-            return self._phases.locate(swing).onset if swing.end - swing.start <= LONGEST_PHASE else None
-        if self._shape != "thermistor":
-            return None  # the heartbeat would pass for a turn
+            return self._phases.locate(swing).onset
         top = self._waveform.at(swing.end)
         falls = [(top - value) / swing.change for value in self._waveform.ahead(self._now)]
         least = min(*falls, 0.0)

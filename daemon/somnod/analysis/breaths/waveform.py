@@ -11,7 +11,6 @@ from somnod.channels import Samples
 
 _KEPT = 700 * BREATHING_RATE_HZ  # more than the engine's longest batch and the longest run of swings before it
 _KERNEL_SIGMAS = 2.5
-_MEAN_OF_RMS = 0.8  # the mean size of Gaussian noise
 _KNEE_SLOPE = 0.3  # of the steepest slope: flatter than this, the phase has not begun
 _TOP_DEPTH = 0.015  # of a swing: a top this deep is wider than noise, and narrow enough to be the turn itself
 _TOP_SHARE = 0.85  # the turn lies late on a flat top, since a phase dies away slowly and starts abruptly
@@ -54,10 +53,28 @@ class Waveform:
     def mean(self, start: int, end: int) -> float:
         return sum(self._values[start - self._first : end - self._first]) / (end - start)
 
+    def ripple(self, start: int, end: int) -> float:
+        """The root mean square of what smoothing removed."""
+        span = slice(start - self._first, end - self._first)
+        return math.dist(self._values[span], self._unsmoothed[span]) / math.sqrt(end - start)
+
+    def ripple_crossings(self, start: int, end: int) -> int:
+        """How often what smoothing removed changes its sign. In a single rise or fall it does so once."""
+        span = slice(start - self._first, end - self._first)
+        return int(np.count_nonzero(np.diff(np.greater(self._unsmoothed[span], self._values[span]))))
+
+    def slope_correlation(self, end: int, cycle: int) -> float:
+        """Between the cycle before `end` and the cycle before that. Slopes leave drift out."""
+        index = end - self._first
+        cycle_slopes = np.diff(self._values[max(index - 2 * cycle, 0) : index + 1])
+        earlier, later = cycle_slopes[:-cycle], cycle_slopes[cycle:]
+        earlier, later = earlier - earlier.mean(), later - later.mean()
+        power = math.sqrt((earlier @ earlier) * (later @ later))
+        return float(earlier @ later) / power if power else 0.0
+
     def clarity(self, start: int, end: int) -> float:
         """A swing's size over what smoothing removed, by the root of its seconds, as a random walk grows."""
-        span = slice(start - self._first, end - self._first)
-        ripple = math.dist(self._values[span], self._unsmoothed[span]) * _MEAN_OF_RMS / math.sqrt(BREATHING_RATE_HZ)
+        ripple = self.ripple(start, end) * math.sqrt((end - start) / BREATHING_RATE_HZ)
         return abs(self.at(end) - self.at(start)) / ripple if ripple else math.inf
 
     def crossing(self, start: int, end: int, share: float) -> int:

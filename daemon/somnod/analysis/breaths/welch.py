@@ -5,6 +5,7 @@ worked out on a fine grid, since the 4/min bins of a 15 s window could not give 
 that of a fitted sinusoid and trend, since with under three cycles the mirror frequency pulls a plain peak aside.
 """
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -32,8 +33,12 @@ class WelchRate:
         self._usable: list[bool] = []
         self._time_s = 0
 
-    def feed(self, breathing: Samples, usable: Flags) -> list[NostrilRate]:
+    def feed(self, breathing: Samples, usable: Flags, rates: Sequence[float | None] | None = None) -> list[NostrilRate]:
+        """`rates` are the tracker's. Drift has a peak too, so a window that ends without one of them is left out."""
         self._waveform = np.concatenate((self._waveform, breathing))
+        if rates is not None:
+            ends_window = (len(self._usable) + np.arange(1, len(rates) + 1)) % WINDOW_S == 0
+            usable = usable & ~(ends_window & np.array([rate is None for rate in rates], bool))
         self._usable += usable.tolist()
         count = len(self._usable) // WINDOW_S
         if not count:

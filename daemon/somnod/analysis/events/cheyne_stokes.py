@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from somnod.analysis.moment import Moment
+from somnod.analysis.fused_second import FusedSecond
 from somnod.records import CheyneStokesRun, Event
 
 _FEWEST_EVENTS = 3  # AASM
@@ -19,17 +19,17 @@ class CheyneStokesFinder:
         self._run: tuple[Event, Event, int] | None = None
         """Its first and last event, and their number."""
 
-    def step(self, moment: Moment, events: list[Event]) -> CheyneStokesRun | None:
-        witness = moment.witness
-        self._sizes.append(witness.depth * witness.baseline if witness else 0.0)
+    def step(self, fused: FusedSecond, events: list[Event]) -> CheyneStokesRun | None:
+        group = fused.primary
+        self._sizes.append(group.depth * group.baseline if group else 0.0)
         ended = None
         for event in events:
-            if self._run and self._continues(self._run[1], event, moment.time_s):
+            if self._run and self._continues(self._run[1], event, fused.time_s):
                 self._run = (self._run[0], event, self._run[2] + 1)
             else:
                 ended = self.finish() or ended
                 self._run = (event, event, 1) if _may_be_central(event) else None
-        if self._run and moment.time_s - self._run[1].onset_s > 2 * _LONGEST_CYCLE_S:
+        if self._run and fused.time_s - self._run[1].onset_s > 2 * _LONGEST_CYCLE_S:
             return self.finish() or ended
         return ended
 

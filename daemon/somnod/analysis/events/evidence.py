@@ -8,7 +8,7 @@ from typing import NamedTuple
 import msgspec
 
 from somnod.analysis.events.dips import EFFORT_WEIGHT
-from somnod.analysis.moment import Moment, Witness
+from somnod.analysis.fused_second import FusedSecond, SensorGroup
 from somnod.analysis.oximetry import DESATURATION_PERCENT, ROUNDING_PERCENT
 
 BEFORE_S, AFTER_S = 12, 8  # about three breaths, and two recovery breaths
@@ -17,15 +17,12 @@ SPO2_LAG_S = 30  # from the lungs to a finger, and through an oximeter's averagi
 # Drops are measured against the largest breaths around, so they read higher than AASM's 30 % of the baseline.
 _NEEDED_DROP = 0.42
 _NEEDED_DROP_ALONE = 0.53  # one signal has no second to rule out its own noise
-_DROP_PER_DOUBLING = 0.04  # of the duration, around the typical one
-_TYPICAL_S, _LONG_S = 14, 25
 _VERY_LONG_S, _DROP_PER_DOUBLING_WHEN_LONG = 40, 0.15  # such a dip is more often a change of sleep stage
 _DROP_PER_PERCENT = 0.12  # of desaturation, around the neutral one
 _NEUTRAL_PERCENT, _DECISIVE_PERCENT = 2.6, 5.0
 _CLEAR_DROP = 0.4  # below even the smallest reference: a hypopnea whatever effort and SpO2 say
 _CLEAR_S = 14
 _LEAST_RECOVERY, _LEAST_RECOVERY_WHEN_LONG = 0.55, 0.8  # of the baseline; without it the gain has changed
-_LARGEST_SHARE = 1.3  # so that one tiny reference cannot outweigh the other two
 _WEAK_SWING = 0.6  # of the baseline
 
 
@@ -44,17 +41,17 @@ class Second(msgspec.Struct, frozen=True, gc=False):
     """It holds a breath, and a small one."""
 
 
-def second_of(moment: Moment) -> Second:
-    witness = moment.witness
-    if moment.unmonitored or witness is None:
-        return Second(None, None, moment.spo2, moment.moving)
-    effort = _size(moment.effort) if moment.airflow and moment.effort else None
-    return Second(_size(witness), effort, moment.spo2, False, witness.activity >= 1 and witness.swing < _WEAK_SWING)
+def second_of(fused: FusedSecond) -> Second:
+    group = fused.primary
+    if fused.unmonitored or group is None:
+        return Second(None, None, fused.spo2, fused.moving)
+    effort = _size(fused.effort) if fused.airflow and fused.effort else None
+    return Second(_size(group), effort, fused.spo2, False, group.activity >= 1 and group.swing < _WEAK_SWING)
 
 
-def _size(witness: Witness) -> Size:
-    exponent = witness.lead.shape.depth_exponent
-    return Size((witness.depth * witness.baseline) ** exponent, witness.baseline**exponent)
+def _size(group: SensorGroup) -> Size:
+    exponent = group.lead.kind.depth_exponent
+    return Size((group.depth * group.baseline) ** exponent, group.baseline**exponent)
 
 
 class Shares(NamedTuple):
@@ -78,8 +75,7 @@ class Evidence(NamedTuple):
         share, needed = sum(self.main) / 3, _NEEDED_DROP_ALONE
         if self.effort:
             share, needed = share + EFFORT_WEIGHT * (sum(self.effort) / 3 - share), _NEEDED_DROP
-        margin = 1 - share - needed + _DROP_PER_DOUBLING * math.log2(min(self.duration_s, _LONG_S) / _TYPICAL_S)
-        margin -= _DROP_PER_DOUBLING_WHEN_LONG * math.log2(max(self.duration_s / _VERY_LONG_S, 1))
+        margin = 1 - share - needed - _DROP_PER_DOUBLING_WHEN_LONG * math.log2(max(self.duration_s / _VERY_LONG_S, 1))
         if self.fall_percent is not None:
             margin += _DROP_PER_PERCENT * (min(self.fall_percent, _DECISIVE_PERCENT) - _NEUTRAL_PERCENT)
         return margin
@@ -113,7 +109,8 @@ def _shares(before: list[Size], inside: list[Size], after: list[Size], *, is_aro
     # A movement hides the recovery breaths, and stands in for them.
     recovered = max([size.breath for size in after] + [baseline * is_aroused])
     references = (baseline, max(size.breath for size in before), recovered)
-    return Shares(*(min(breath / size, _LARGEST_SHARE) if size else _LARGEST_SHARE for size in references))
+    # A reference smaller than the dip shows no drop, and must not outweigh the other two.
+    return Shares(*(breath / size if size > breath else 1.0 for size in references))
 
 
 def _fall_percent(percents: list[float | None], dip_s: int) -> float | None:

@@ -6,13 +6,13 @@ from collections import deque
 from somnod.analysis.events.dips import LONGEST_DIP_S, Dip, DipFinder
 from somnod.analysis.events.evidence import AFTER_S, BEFORE_S, SPO2_LAG_S, Evidence, Second, gather, second_of
 from somnod.analysis.events.pauses import SHORTEST_EVENT_S, Span
-from somnod.analysis.moment import Moment
+from somnod.analysis.fused_second import FusedSecond
+from somnod.analysis.sensors.baseline import RECENT_S
 from somnod.records import Event
 
 _MEMORY_S = 2 * LONGEST_DIP_S + BEFORE_S + SPO2_LAG_S
 _EDGE_S = 1.0  # a dip reaches about this far into the normal breath at each end
 _PAUSE_EDGES_S, _PAUSE_EDGES_BREATHS = 3, 1.25  # the breaths around any short pause look weak for this long
-_RUN_S = 120  # events come in runs, and within one a pause just short of 10 s is another of them
 _FEWEST_BREATHS = 1.5  # a shorter dip is the rest between two slow breaths
 
 
@@ -28,16 +28,16 @@ class HypopneaFinder:
         self._time_s = 0
         self._breath_s = 0.0
 
-    def step(self, moment: Moment, ended_pause: Span | None) -> list[Event]:
-        self._time_s = moment.time_s
-        self._seconds.append(second_of(moment))
-        if (witness := moment.witness) and witness.lead.rate:
-            self._breath_s = 60 / witness.lead.rate
+    def step(self, fused: FusedSecond, ended_pause: Span | None) -> list[Event]:
+        self._time_s = fused.time_s
+        self._seconds.append(second_of(fused))
+        if (primary := fused.primary) and primary.lead.rate:
+            self._breath_s = 60 / primary.lead.rate
         if ended_pause:
             self._pauses.append(ended_pause)
             if ended_pause.duration_s >= SHORTEST_EVENT_S:
                 self._event_ends_s.append(ended_pause.end_s)
-        if group := self._dips.step(moment):
+        if group := self._dips.step(fused):
             self._waiting.append(group)
         if self._waiting and self._time_s - self._waiting[0][-1].last_s >= self._wait_s:
             return self._decide(self._waiting.popleft())
@@ -90,7 +90,8 @@ class HypopneaFinder:
         """A pause under 10 s makes a dip of more than 10 s, and on its own it is no event."""
         edges_s = _PAUSE_EDGES_BREATHS * self._breath_s
         has_small_breaths = evidence.weak_s > _PAUSE_EDGES_S and dip.span.duration_s > paused_s + edges_s
-        is_in_a_run = any(0 < dip.span.onset_s + 2 * _EDGE_S - end_s < _RUN_S for end_s in self._event_ends_s)
+        # Events come in runs, and within one a pause just short of 10 s is another of them.
+        is_in_a_run = any(0 < dip.span.onset_s + 2 * _EDGE_S - end_s < RECENT_S for end_s in self._event_ends_s)
         return not (evidence.is_confirmed or has_small_breaths or is_in_a_run)
 
     def _event(self, dip: Dip, evidence: Evidence) -> Event:

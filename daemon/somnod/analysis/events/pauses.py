@@ -5,31 +5,27 @@ from dataclasses import dataclass, field
 from statistics import fmean, median
 from typing import NamedTuple
 
-from somnod.analysis.moment import Moment, Witness
-from somnod.analysis.sensors.excursions import SWING_WINDOW_S, WAVE_RATE_HZ
-from somnod.analysis.sensors.sensor import RESUMED, Sensor
+from somnod.analysis.fused_second import FusedSecond, SensorGroup
+from somnod.analysis.sensors.detector import RESUMED
+from somnod.analysis.sensors.excursions import BREATH_S, SWING_WINDOW_S, WAVE_RATE_HZ, WAVE_S
+from somnod.analysis.sensors.rhythm import Rhythm
+from somnod.analysis.sensors.sensor import Sensor, SensorState
 from somnod.records import Event, EventType
 
 SHORTEST_EVENT_S = 10.0  # AASM
+LONGEST_GAP_S = 5
+"""A shorter gap in the signal is bridged. A longer one could hide a breath, and is reported."""
 
 _LONGEST_EVENT_S = 600  # longer than any apnea that ends in breathing: the sensor was off
-_WEAK_FORGIVEN = 0.5  # for each still second, so that a lone gasp does not add up with the next
 _WEAKLY_RESUMED_S = 5  # small breaths that keep coming end a pause too
-_MOST_WEAK = 0.25  # weak seconds for each still one; with more it is shallow breathing, and may be a hypopnea
-_SETTLED_S = 2  # until then a weak breath ends a pause, so that waning breaths are not counted into it
-_LONGEST_BLIND_SPELL_S = 5  # a longer gap could hide a breath
-_AFTER_MOVEMENT_S = 6  # a swing this soon may be the sensor settling, and does not show that it is in place
-_FULL_SWING = 0.6  # of the baseline, which is set low after a movement: more than noise reaches
+_LARGEST_PUFF = 0.5  # of the baseline
 _LONGEST_DOUBT_S = 60  # by then an alarm is due, whatever else might explain the silence
 _CALM_EFFORT_S = 40  # about ten breaths, enough to see whether effort grows
 _LONGEST_CALM_OBSTRUCTION_S = 75  # few apneas last longer, and those with growing effort
-_LONGEST_STRUGGLE_S = 300  # effort that has grown and stays high is no calm, for as long as anyone can keep it up
-_EDGE_SEARCH_S = 10
 _STEEP = 0.55  # of the still level within 0.6 s: steeper than drift, and reached early in any breath
 _CALM_EFFORT_GROWTH = 1.3  # against a closed airway effort grows by more than this
 _FALLEN_SPO2_PERCENT, _STEADY_SPO2_PERCENT = 4.0, 1.5
-_SPO2_MUST_FALL_BY_S = 55  # without air it has fallen by then, the oximeter's lag included
-_ABSENT_EFFORT_S = 4  # with the window's own length, a missed breath
+_MISSED_BREATH_S = SWING_WINDOW_S + 1
 
 
 class Span(NamedTuple):
@@ -45,19 +41,18 @@ class Span(NamedTuple):
 class _Pause:
     onset_s: float
     end_s: float
-    is_airflow: bool
+    sensor: Sensor
     follows_movement: bool
     spo2_before: float | None
-    weak_s: float = 0
+    weak_s: int = 0
     """Rises with each second of weak breathing, and falls with each still one."""
     breathing_s: int = 0
     """Since the last still second."""
-    weak_inside_s: int = 0
     blind_s: int = 0
     swings: deque[float] = field(default_factory=lambda: deque(maxlen=_LONGEST_EVENT_S))
     has_effort: deque[bool] = field(default_factory=lambda: deque(maxlen=_LONGEST_EVENT_S))
-    effort_sizes: deque[float] = field(default_factory=lambda: deque(maxlen=_LONGEST_STRUGGLE_S))
-    moment: Moment | None = None
+    effort_sizes: deque[float] = field(default_factory=lambda: deque(maxlen=_LONGEST_EVENT_S // 2))
+    fused: FusedSecond | None = None
 
 
 class PauseStep(NamedTuple):
@@ -77,125 +72,149 @@ _BREATHING, _UNKNOWN = PauseStep(is_breathing=True), PauseStep()
 
 
 class PauseFinder:
-    def __init__(self, sensors: list[Sensor]) -> None:
-        self._airflow_sensors = [sensor for sensor in sensors if sensor.is_airflow]
+    def __init__(self) -> None:
+        self.nose_is_bypassed = False
+        """The last second showed that the mouth is open or the headset off."""
         self._pause: _Pause | None = None
-        self._effort_proves_nothing_until_s = 0
-        self._earliest_onset_s = self._last_full_breath_s = 0.0
+        self._effort_proves_nothing_until_s = self._rhythm_goes_on_s = 0
+        self._earliest_onset_s = 0.0
 
     @property
     def in_pause(self) -> bool:
         return self._pause is not None
 
-    def step(self, moment: Moment) -> PauseStep:
-        pause, witness = self._pause, moment.witness
-        if moment.unmonitored or witness is None or moment.calm_s <= SWING_WINDOW_S:
-            return self._interrupted(pause, moment) if pause else _UNKNOWN
+    def step(self, fused: FusedSecond) -> PauseStep:
+        pause, group, self.nose_is_bypassed = self._pause, fused.primary, False
+        if fused.unmonitored or group is None or fused.calm_s <= SWING_WINDOW_S:
+            return self._interrupted(pause, fused) if pause else _UNKNOWN
+        if pause and pause.sensor.is_airflow and not group.lead.is_airflow:
+            if group.shows_breathing:
+                return self._interrupted(pause, fused)
+            pause.sensor = group.lead
+        is_proof = group.lead.is_airflow or fused.time_s > self._effort_proves_nothing_until_s
+        if group.rhythm and group.activity < RESUMED:
+            step = self._end_at(group.rhythm, fused, group)
+            return step._replace(is_breathing=is_proof)
         if pause is None:
-            if witness.activity >= 1:
-                if witness.activity >= RESUMED:
-                    self._earliest_onset_s = max(self._earliest_onset_s, _last_breath_s(moment, witness))
-                    if witness.swing >= _FULL_SWING:
-                        self._last_full_breath_s = self._earliest_onset_s
-                is_proof = witness.lead.is_airflow or moment.time_s > self._effort_proves_nothing_until_s
-                return _BREATHING if is_proof and witness.activity >= RESUMED else _UNKNOWN
-            pause = self._pause = self._begin(moment, witness)
-        elif pause.is_airflow and not witness.lead.is_airflow:
-            if witness.activity >= 1:
-                return self._interrupted(pause, moment)
-            pause.is_airflow = False
-        return self._follow(pause, moment, witness)
+            if group.activity >= RESUMED:
+                self._earliest_onset_s = max(self._earliest_onset_s, _last_breath_s(fused, group))
+                return _BREATHING if is_proof else _UNKNOWN
+            if group.activity >= 1:
+                return _UNKNOWN
+            pause = self._pause = self._begin(fused, group)
+        return self._follow(pause, fused, group)
 
     def finish(self, time_s: float) -> Event | None:
         pause, self._pause = self._pause, None
         return _score(pause, time_s) if pause and not _is_doubtful(pause) else None
 
-    def _begin(self, moment: Moment, witness: Witness) -> _Pause:
-        onset_s = max(self._earliest_onset_s, _edge_s(witness.lead, moment.time_s, forwards=False))
-        follows_movement = self._last_full_breath_s - (moment.time_s - moment.calm_s) <= _AFTER_MOVEMENT_S
-        return _Pause(onset_s, onset_s, witness.lead.is_airflow, follows_movement, moment.spo2)
+    def _begin(self, fused: FusedSecond, group: SensorGroup) -> _Pause:
+        onset_s = max(self._earliest_onset_s, _edge_s(group.lead, fused.time_s, forwards=False))
+        if self._rhythm_goes_on_s == fused.time_s - 1:
+            onset_s = self._earliest_onset_s
+        return _Pause(onset_s, onset_s, group.lead, group.is_calibrating, fused.spo2)
 
-    def _follow(self, pause: _Pause, moment: Moment, witness: Witness) -> PauseStep:
+    def _end_at(self, rhythm: Rhythm, fused: FusedSecond, group: SensorGroup) -> PauseStep:
+        """A rhythm is found some breaths after it began. What seemed a pause since then was none."""
+        wave_end_s = fused.time_s - group.lead.wave_delay_s
+        pause, self._pause, self._rhythm_goes_on_s = self._pause, None, fused.time_s
+        self._earliest_onset_s = max(self._earliest_onset_s, wave_end_s + rhythm.end_s)
+        if pause is None or wave_end_s + rhythm.start_s - pause.onset_s < SWING_WINDOW_S:
+            return _BREATHING
+        pause.end_s = wave_end_s + rhythm.start_s
+        return PauseStep(ended=Span(pause.onset_s, pause.end_s), event=_score(pause, fused.time_s))
+
+    def _follow(self, pause: _Pause, fused: FusedSecond, group: SensorGroup) -> PauseStep:
         pause.blind_s = 0
-        if witness.activity < 1:
-            _note(pause, moment, witness)
+        if group.activity < 1:
+            _note(pause, fused, group)
         else:
             if not pause.breathing_s:
-                pause.end_s = _edge_s(witness.lead, moment.time_s, forwards=True)
+                pause.end_s = _edge_s(group.lead, fused.time_s, forwards=True)
             pause.weak_s, pause.breathing_s = pause.weak_s + 1, pause.breathing_s + 1
-            is_unsettled = len(pause.swings) < _SETTLED_S
-            if witness.activity >= RESUMED or pause.weak_s >= _WEAKLY_RESUMED_S or is_unsettled:
-                self._pause, self._earliest_onset_s = None, max(pause.end_s, _last_breath_s(moment, witness))
-                if pause.weak_inside_s > _MOST_WEAK * len(pause.swings):
-                    return _BREATHING
+            if _has_resumed(pause, group) or pause.weak_s >= _WEAKLY_RESUMED_S:
+                self._pause, self._earliest_onset_s = None, max(pause.end_s, _last_breath_s(fused, group))
                 ended = Span(pause.onset_s, pause.end_s)
-                return PauseStep(is_breathing=True, ended=ended, event=_score(pause, moment.time_s))
-        held_s, is_calm = moment.time_s - pause.onset_s, _has_calm_effort(pause, moment)
+                return PauseStep(is_breathing=True, ended=ended, event=_score(pause, fused.time_s))
+        held_s, is_calm = fused.time_s - pause.onset_s, _has_calm_effort(pause, fused)
         if is_calm and (held_s >= _LONGEST_CALM_OBSTRUCTION_S or pause.follows_movement):
-            self._pause = None
-            for sensor in self._airflow_sensors:
-                sensor.set_aside("detached")
-            return PauseStep(is_breathing=True, ended=Span(pause.onset_s, moment.time_s))
-        return PauseStep(held_s, _is_doubtful(pause), is_calm)
+            self._pause, self.nose_is_bypassed = None, True
+            return PauseStep(is_breathing=True, ended=Span(pause.onset_s, fused.time_s))
+        # Weak breaths of effort are waited for too, but not the puffs of a closed airway.
+        is_stirring = pause.weak_s > 0 and not group.lead.is_airflow
+        may_be_slow = (group.may_breathe or is_stirring) and held_s < WAVE_S - SWING_WINDOW_S
+        return PauseStep(held_s, may_be_slow or _is_doubtful(pause), is_calm)
 
-    def _interrupted(self, pause: _Pause, moment: Moment) -> PauseStep:
+    def _interrupted(self, pause: _Pause, fused: FusedSecond) -> PauseStep:
         """A movement, an exit or a fault ends what can be known of a pause. What was seen of it is still scored."""
         pause.blind_s += 1
-        if moment.unmonitored in (None, "no_signal") and moment.calm_s > SWING_WINDOW_S:
-            if pause.blind_s <= _LONGEST_BLIND_SPELL_S:
-                return PauseStep(moment.time_s - pause.onset_s, is_doubtful=True)
+        if fused.unmonitored in (None, "no_signal") and fused.calm_s > SWING_WINDOW_S:
+            if pause.blind_s <= LONGEST_GAP_S:
+                return PauseStep(fused.time_s - pause.onset_s, is_doubtful=True)
             if pause.has_effort and pause.has_effort[-1]:
-                self._effort_proves_nothing_until_s = moment.time_s + _CALM_EFFORT_S
+                self._effort_proves_nothing_until_s = fused.time_s + _CALM_EFFORT_S
         self._pause, self._earliest_onset_s = None, pause.end_s
-        event = None if _is_doubtful(pause) or moment.in_bed is False else _score(pause, moment.time_s)
+        # A sensor that is not believed any more, or that saw an empty bed, did not see a pause either.
+        is_void = pause.sensor.state in (SensorState.SET_ASIDE, SensorState.SEARCHING) or _is_doubtful(pause)
+        event = None if is_void else _score(pause, fused.time_s)
         return PauseStep(ended=Span(pause.onset_s, pause.end_s), event=event)
 
 
-def _last_breath_s(moment: Moment, witness: Witness) -> float:
+def _has_resumed(pause: _Pause, group: SensorGroup) -> bool:
+    """Once an airway has closed, a lone small puff of air is no breath."""
+    is_closed = group.lead.is_airflow and len(pause.swings) > _WEAKLY_RESUMED_S
+    return group.activity >= RESUMED and not (is_closed and group.swing**group.lead.kind.depth_exponent < _LARGEST_PUFF)
+
+
+def _last_breath_s(fused: FusedSecond, group: SensorGroup) -> float:
     """The earliest that a swing seen now can have ended."""
-    return moment.time_s - SWING_WINDOW_S - 1 - witness.lead.wave_delay_s
+    return fused.time_s - SWING_WINDOW_S - 1 - group.lead.wave_delay_s
 
 
-def _note(pause: _Pause, moment: Moment, witness: Witness) -> None:
-    pause.weak_s, pause.moment = max(0, pause.weak_s - _WEAK_FORGIVEN), moment
-    pause.weak_inside_s, pause.breathing_s = pause.weak_inside_s + pause.breathing_s, 0
-    pause.end_s = moment.time_s - witness.lead.wave_delay_s
-    pause.swings.append(witness.swing)
-    if moment.airflow and moment.effort:
-        pause.has_effort.append(moment.effort.activity >= 1)
-        pause.effort_sizes.append(moment.effort.lead.size)
+def _note(pause: _Pause, fused: FusedSecond, group: SensorGroup) -> None:
+    pause.weak_s, pause.fused = max(0, pause.weak_s - 1), fused
+    pause.breathing_s = 0
+    pause.end_s = fused.time_s - group.lead.wave_delay_s
+    pause.swings.append(group.swing)
+    if fused.airflow and fused.effort:
+        pause.has_effort.append(fused.effort.shows_breathing)
+        pause.effort_sizes.append(fused.effort.lead.detector.size)
 
 
 def _edge_s(sensor: Sensor, time_s: int, *, forwards: bool) -> float:
     """Where the wave gets as steep as a breath, going backwards or forwards from the still seconds."""
-    wave = sensor.wave[-_EDGE_SEARCH_S * WAVE_RATE_HZ :].tolist()
-    breath_size = min(max(sensor.baseline.size, max(wave) - min(wave)), 2 * sensor.baseline.size)
-    steep = _STEEP * sensor.shape.still_share * breath_size
+    wave = sensor.detector.excursion.wave[-BREATH_S * WAVE_RATE_HZ :].tolist()
+    baseline = sensor.detector.baseline.size
+    breath_size = min(max(baseline, max(wave) - min(wave)), 2 * baseline)
+    steep = _STEEP * sensor.kind.still_share * breath_size
     direction = 1 if forwards else -1
-    index, stride = len(wave) - (2 if forwards else 1) * WAVE_RATE_HZ, 3 * direction
+    # A belt's first breath shows only once it has turned.
+    start_s = (SWING_WINDOW_S + 1 if sensor.kind.shifts_level else 2) if forwards else 1
+    index, stride = len(wave) - start_s * WAVE_RATE_HZ, 3 * direction
     while 0 <= index + stride < len(wave) and abs(wave[index + stride] - wave[index]) <= steep:
         index += direction
     return time_s - (len(wave) - index - direction) / WAVE_RATE_HZ - sensor.wave_delay_s
 
 
 def _is_doubtful(pause: _Pause) -> bool:
-    if pause.moment is None or len(pause.swings) >= _LONGEST_DOUBT_S:
+    if pause.fused is None or len(pause.swings) >= _LONGEST_DOUBT_S:
         return False
-    has_effort = any(list(pause.has_effort)[-_ABSENT_EFFORT_S:])
-    return pause.moment.leaving or (pause.follows_movement and has_effort)
+    has_effort = any(list(pause.has_effort)[-_MISSED_BREATH_S:])
+    return pause.fused.leaving or (pause.follows_movement and has_effort)
 
 
-def _has_calm_effort(pause: _Pause, moment: Moment) -> bool:
+def _has_calm_effort(pause: _Pause, fused: FusedSecond) -> bool:
     """Calm, even effort for this long means open airways: the mouth is open, or the headset is off."""
-    if not pause.is_airflow or len(pause.effort_sizes) < _CALM_EFFORT_S or moment.effort is None:
+    if not pause.sensor.is_airflow or len(pause.effort_sizes) < _CALM_EFFORT_S or fused.effort is None:
         return False
     if fmean(list(pause.has_effort)[-_CALM_EFFORT_S:]) < 0.8:
         return False
-    if moment.spo2 and pause.spo2_before:
-        fall_percent = pause.spo2_before - moment.spo2
+    if fused.spo2 and pause.spo2_before:
+        fall_percent = pause.spo2_before - fused.spo2
         if fall_percent >= _FALLEN_SPO2_PERCENT:
             return False
-        if fall_percent < _STEADY_SPO2_PERCENT and moment.time_s - pause.onset_s >= _SPO2_MUST_FALL_BY_S:
+        # Without air it has fallen by the time that the alarm would turn critical, the oximeter's lag included.
+        if fall_percent < _STEADY_SPO2_PERCENT and fused.time_s - pause.onset_s >= _LONGEST_DOUBT_S - LONGEST_GAP_S:
             return True
     sizes, third = list(pause.effort_sizes), _CALM_EFFORT_S // 3
     return median(sizes[-third:]) < _CALM_EFFORT_GROWTH * median(sizes[:third])
@@ -203,7 +222,7 @@ def _has_calm_effort(pause: _Pause, moment: Moment) -> bool:
 
 def _score(pause: _Pause, detected_s: float) -> Event | None:
     duration_s = pause.end_s - pause.onset_s
-    if pause.moment is None or not SHORTEST_EVENT_S <= duration_s <= _LONGEST_EVENT_S:
+    if pause.fused is None or not SHORTEST_EVENT_S <= duration_s <= _LONGEST_EVENT_S:
         return None
     drop = 1 - median(pause.swings)
     kind = _apnea_type(list(pause.has_effort), len(pause.swings))
@@ -214,7 +233,7 @@ def _score(pause: _Pause, detected_s: float) -> Event | None:
         detected_s=float(detected_s),
         type=kind,
         drop=round(drop, 2),
-        sensors=pause.moment.roles,
+        sensors=pause.fused.roles,
         confidence=round(drop * certainty, 2),
     )
 
@@ -227,5 +246,5 @@ def _apnea_type(has_effort: list[bool], still_s: int) -> EventType:
     if sum(inner) <= max(2, 0.15 * len(inner)):
         return "central_apnea"
     start = inner.index(False) if False in inner else len(inner)
-    starts_without = start <= 2 and not any(inner[start : start + _ABSENT_EFFORT_S])
+    starts_without = start <= 2 and not any(inner[start : start + _MISSED_BREATH_S])
     return "mixed_apnea" if starts_without else "obstructive_apnea"

@@ -3,15 +3,11 @@
 from bisect import bisect_left, insort
 from collections import deque
 
-_RECENT_S = 120  # AASM: the two minutes before an event
+RECENT_S = 120  # AASM: the two minutes before an event
 _RECENT_QUANTILE = 0.75  # above the reduced breaths of a run of events, below the recovery breaths
 _LASTING_S = 600
 _SMALL_QUANTILE, _SHARE_OF_SMALL_BREATH = 0.2, 0.4  # a pause must lie well under the sleeper's own small breaths
-_MOST_ABOVE_LASTING = 2.0  # a minute of talking or coughing must not make sleep look like a pause
-_RELEARNING_S = 60
-_MOVEMENT_TAIL_S = 4  # the filters may still show this much of a movement as huge breaths
-_GAIN_AFTER_MOVEMENT = (0.25, 1.5)
-"""The range to assume while relearning: low enough for a new position, and deaf to an amplifier that still rings."""
+_SWING_OF_NOISE = 3.5  # times its floor: white noise swings less in 19 seconds of 20
 
 
 class RunningQuantile:
@@ -32,47 +28,22 @@ class RunningQuantile:
     def at(self, quantile: float) -> float:
         return self._in_order_of_size[int(quantile * len(self._in_order_of_size))]
 
-    def largest_but(self, count: int) -> float:
-        """Zero until there are more values than that."""
-        return self._in_order_of_size[-count - 1] if len(self._in_order_of_size) > count else 0.0
-
 
 class Baseline:
     """Learns only from the breaths that it is shown, so that a pause of any length leaves it as it was."""
 
     def __init__(self, still_share: float) -> None:
         self._still_share = still_share
+        self._recent, self._lasting = RunningQuantile(RECENT_S), RunningQuantile(_LASTING_S)
         self.size = 0.0
         self.still_size = 0.0
-        """Under this swing breathing has stopped. It is lower for a sleeper whose breaths vary a lot anyway."""
-        self.settled_size = 0.0
-        """The size before the last movement, while the new one is being learned."""
-        self._forget()
+        """Under this swing, size no longer shows breathing. It is lower if breaths vary, and higher in noise."""
 
-    def _forget(self) -> None:
-        self._recent = RunningQuantile(_RECENT_S)
-        self._lasting = RunningQuantile(_LASTING_S)
-        self._relearning_s = 0
-
-    def note_movement(self) -> None:
-        """Turning over changes the gain."""
-        self._forget()
-        self._relearning_s = _RELEARNING_S if self.settled_size else 0
-        self.size = self.settled_size * _GAIN_AFTER_MOVEMENT[0]
-        self.still_size = self._still_share * self.size
-
-    def learn(self, size: float) -> None:
+    def learn(self, size: float, noise_floor: float) -> None:
         self._recent.add(size)
         self._lasting.add(size)
-        self.size = min(self._recent.at(_RECENT_QUANTILE), _MOST_ABOVE_LASTING * self._lasting.at(0.5))
-        if self._relearning_s:
-            self._relearning_s -= 1
-            lowest, highest = _GAIN_AFTER_MOVEMENT
-            sure_size = min(self.size, self._recent.largest_but(_MOVEMENT_TAIL_S))
-            self.size = min(max(sure_size, self.settled_size * lowest), self.settled_size * highest)
-        if not self._relearning_s:
-            self.settled_size = self.size
-        self.still_size = self._still_share * self.size
+        self.size = self._recent.at(_RECENT_QUANTILE)
+        still_size = self._still_share * self.size
         under_small_breaths = _SHARE_OF_SMALL_BREATH * self._lasting.at(_SMALL_QUANTILE)
-        if under_small_breaths < self.still_size:
-            self.still_size = max(under_small_breaths, self.still_size / 2)
+        wanted = max(min(still_size, under_small_breaths), _SWING_OF_NOISE * noise_floor)
+        self.still_size = min(max(wanted, still_size / 2), 2 * still_size)

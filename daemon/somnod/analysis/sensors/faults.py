@@ -6,15 +6,13 @@ import msgspec
 import numpy as np
 
 from somnod.analysis.conditioning import Seconds
+from somnod.analysis.sensors.excursions import BREATH_S, SWING_WINDOW_S
 from somnod.analysis.streaming import History
 from somnod.channels import Samples
 from somnod.records import Quality
 
 _MOST_MISSING = 0.5  # the low-pass filters bridge a second that has more than half of its samples
 _CONSTANT_S = 3  # a movement can pin an amplifier for a second or two
-_CONSTANT_AT_START_S = 5
-_LOOK_BACK_S = 10
-_SETTLING_S = 3  # the step at a fault's end rings this long, and would pass for a breath
 
 
 class RawSecond(msgspec.Struct, frozen=True, gc=False):
@@ -28,7 +26,7 @@ class RawSecond(msgspec.Struct, frozen=True, gc=False):
 
 class FaultFinder:
     def __init__(self, rate_hz: float) -> None:
-        self._look_back = math.ceil(_LOOK_BACK_S * rate_hz)
+        self._look_back = math.ceil(BREATH_S * rate_hz)
         self._history = History(self._look_back)
         self._highest = self._lowest = 0.0
         self._live_s = self._constant_s = self._faulty_s = self._sound_s = self._settling_s = 0
@@ -58,17 +56,18 @@ class FaultFinder:
             self._constant_s, self._stuck = 0, None
             return None
         self._constant_s += 1
-        if self._live_s < _LOOK_BACK_S:
-            self._stuck = "flat" if self._constant_s >= _CONSTANT_AT_START_S else None
+        if self._live_s < BREATH_S:
+            self._stuck = "flat" if self._constant_s >= BREATH_S // 2 else None
         elif self._constant_s == _CONSTANT_S:
-            was_stuck = self._last_fault == "flat" and self._sound_s < _LOOK_BACK_S
+            was_stuck = self._last_fault == "flat" and self._sound_s < BREATH_S
             self._stuck = "flat" if was_stuck else _why_constant(joined[start : start + self._look_back])
         return self._stuck
 
     def _settled(self, fault: Quality | None) -> Quality | None:
         if fault:
             self._faulty_s, self._sound_s = self._faulty_s + 1, 0
-            self._last_fault, self._settling_s = fault, _SETTLING_S if self._faulty_s > 1 else 0
+            # The step at a fault's end rings on, and would pass for a breath.
+            self._last_fault, self._settling_s = fault, SWING_WINDOW_S if self._faulty_s > 1 else 0
             return fault
         self._faulty_s, self._sound_s = 0, self._sound_s + 1
         if self._settling_s:

@@ -1,144 +1,181 @@
-"""One breathing sensor over time: how strong its breaths are, and whether it can be believed."""
+"""One breathing sensor over time: its state, and the one place where that changes."""
 
-from collections import deque
-from statistics import median
+from enum import Enum, auto
 
-import numpy as np
-
-from somnod.analysis.sensors.baseline import Baseline
-from somnod.analysis.sensors.excursions import SHORTEST_BREATH_WINDOW_S, SWING_WINDOW_S
-from somnod.analysis.sensors.faults import RawSecond
+from somnod.analysis.bed.monitor import LOWEST_HEART_RATE_HZ, BedSecond
+from somnod.analysis.sensors.detector import RESUMED, BreathingDetector
+from somnod.analysis.sensors.excursions import BREATH_S, SWING_WINDOW_S, WAVE_S
+from somnod.analysis.sensors.kinds import kind_of
+from somnod.analysis.sensors.movement import MovementDetector
+from somnod.analysis.sensors.quality import SignalQuality
 from somnod.analysis.sensors.reader import Reading
-from somnod.analysis.sensors.shapes import shape_of
+from somnod.analysis.sensors.slack import SlackDetector, Slackness
 from somnod.channels import NASAL_ROLES, Channel
 from somnod.records import Quality
 
-RESUMED = 1.5
-"""Breathing is back at this multiple of the level where it counts as stopped."""
+PATIENCE_S = 240
+"""How long a doubt about a sensor may last, so that its alert still comes within five minutes."""
 
-_LARGEST_DRIFT, _DRIFT_WEIGHT = 0.6, 0.3  # a thermistor cools and an amplifier settles when breathing stops
-_FIRST_BASELINE_S = 12  # about three breaths
-_JOLT = 6.0  # times the baseline; recovery breaths reach about 4
-_LONGEST_JOLT_S = 20  # past this the gain has grown
-_CLIPPED_SHARE = 0.4  # of the samples at a rail; with more, the size of a breath means nothing
-_HUM_RISE = 5.0  # times the usual roughness
-_BACK_AT_OLD_LEVEL_S = 10
-_AIRFLOW_BACK_AT_ANY_LEVEL_S = 300  # a trickle through the nose of a mouth breather has a rhythm too
-_EFFORT_BACK_AT_ANY_LEVEL_S = 20
-_SMOOTHING = 0.1  # of the running means: about 10 s
+
+class SensorState(Enum):
+    SEARCHING = auto()
+    """It has shown no breathing yet, or none since the bed was empty or the belt went slack."""
+    TRACKING = auto()
+    """In use, with a baseline."""
+    CALIBRATING = auto()
+    """In use, but a movement may have changed its gain."""
+    SET_ASIDE = auto()
+    """At fault until it shows breathing again."""
+
+    @property
+    def is_believed(self) -> bool:
+        return self is SensorState.TRACKING or self is SensorState.CALIBRATING
 
 
 class Sensor:
-    """A sensor is believed once it has shown the rhythm of breathing, and until it is set aside."""
+    """Each second, `measure` is called on all sensors, and then `update` with what they say together."""
 
     def __init__(self, channel: Channel, wave_delay_s: float) -> None:
         self.role = channel.role
         self.is_airflow = channel.role in NASAL_ROLES
-        self.shape = shape_of(channel)
+        self.kind = kind_of(channel)
         self.wave_delay_s = wave_delay_s
-        self.baseline = Baseline(self.shape.still_share)
-        self.wave = np.zeros(0)
-        """The last seconds of breathing, without the heartbeat."""
-        self.swing = 0.0
-        """Peak to peak over the last SWING_WINDOW_S."""
-        self.size = 0.0
-        """Peak to peak over the last `breath_window_s`."""
-        self.breath_window_s = SHORTEST_BREATH_WINDOW_S
-        self.rate: float | None = None
+        self.detector = BreathingDetector(self.kind, is_airflow=self.is_airflow)
+        self.movement = MovementDetector(self.kind)
+        self.signal = SignalQuality(channel.rate_hz)
+        self.state = SensorState.SEARCHING
         self.quality: Quality = "good"
-        self.in_use = self.is_jolted = False
+        self.in_use = False
+        """It is believed, and this second's samples are sound."""
+        self.rate: float | None = None
+        self.bad_samples = 0
         self.faulty_s = self.still_s = self.rhythm_s = self.rhythmless_s = 0
-        self._first_sizes: deque[float] = deque(maxlen=_FIRST_BASELINE_S)
-        self._back_at_any_level_s = _AIRFLOW_BACK_AT_ANY_LEVEL_S if self.is_airflow else _EFFORT_BACK_AT_ANY_LEVEL_S
-        self._raw = RawSecond(None, 0.0, 0.0)
-        self._is_believed = False
-        self._set_aside: Quality | None = None
-        self._rail_share = self._usual_roughness = self._size_before_exit = 0.0
-        self._calm_s = self._strong_s = self._jolted_s = 0
+        self._slack = SlackDetector() if self.kind.shifts_level else None
+        self._can_show_heartbeat = channel.rate_hz >= LOWEST_HEART_RATE_HZ
+        self._set_aside_as: Quality = "detached"
+        self._calm_s = self._strong_s = 0
+        self._unjolted_s = WAVE_S
+        self._heart_has_stopped = self._rate_is_stale = False
 
     @property
     def is_back_at_old_level(self) -> bool:
         """Whether its breaths could be those of the sleeper whom it last saw, and not its own noise."""
-        return self._strong_s >= _BACK_AT_OLD_LEVEL_S
+        return self._strong_s >= BREATH_S
 
-    def measure(self, reading: Reading) -> None:
-        """Take in the next second. `judge` follows, once all sensors have had their say on movement."""
-        self.wave, step, self.swing, self.size, self.breath_window_s, slide = reading.excursion
-        self._raw, self.rate, baseline = reading.raw, reading.rate, self.baseline
-        if slide <= _LARGEST_DRIFT * max(baseline.size, baseline.settled_size):
-            self.swing *= _DRIFT_WEIGHT
-        is_huge = self.in_use and step > _JOLT * baseline.settled_size
-        self._jolted_s = self._jolted_s + 1 if is_huge else 0
-        self.is_jolted = 0 < self._jolted_s <= _LONGEST_JOLT_S
+    def measure(self, reading: Reading, bed: BedSecond) -> None:
+        detector, baseline = self.detector, self.detector.baseline.size
+        self.rate, self.bad_samples = reading.rate, reading.bad_samples
+        detector.measure(reading.excursion, reading.noise)
+        may_be_heart = self.kind.feels_heart and (bed.heartbeat is True or not self._can_show_heartbeat)
+        self.movement.step(reading.excursion, detector.noise, baseline, may_be_heart=may_be_heart)
+        # The start of a movement is abrupt enough to be taken for bad samples.
+        bad_samples = reading.bad_samples if self._calm_s else 0
+        self.signal.step(reading.raw, bad_samples, hiss=reading.noise.hiss, baseline=baseline)
 
-    def judge(self, *, moving: bool) -> None:
-        raw = self._raw
-        fault = raw.fault
-        self._rail_share += _SMOOTHING * (raw.rail_share - self._rail_share)
-        self._calm_s = 0 if moving or fault else self._calm_s + 1
-        if moving and self._is_believed:
-            self.baseline.note_movement()
-        if self._calm_s:
-            self._count_rhythm()
-        if self._calm_s > SWING_WINDOW_S:
-            if self._is_believed and not self._set_aside:
-                self._follow(raw.roughness)
-            else:
-                self._look_for_breathing(raw.roughness)
-        else:
-            self.still_s = self._strong_s = 0
-        self.in_use = self._is_believed and not (fault or self._set_aside)
-        # Clipped breaths still show a pause, so such a sensor stays in use.
-        is_clipping = self.in_use and self._rail_share > _CLIPPED_SHARE and not self.still_s
-        self.quality = fault or self._set_aside or ("clipped" if is_clipping else "good")
-        self.faulty_s = self.faulty_s + (not moving) if fault or self._set_aside else 0
+    def update(self, *, moving: bool, bed: BedSecond, in_pause: bool, overruled_as: Quality | None) -> None:
+        """`overruled_as` says why the other sensors show this one to be useless."""
+        is_jolted = self.movement.is_jolted or self.movement.has_shifted
+        self._unjolted_s = 0 if is_jolted and self.role != "bed" else self._unjolted_s + 1
+        self._calm_s = 0 if moving or is_jolted or self.signal.raw.fault else self._calm_s + 1
+        has_new_breaths = self._detect(bed)
+        self._count(is_excused=in_pause or bed.in_bed is False)
+        self._watch_heart(bed)
+        slackness = self._slackness()
+        cause = overruled_as or self._own_failure() or ("detached" if slackness == "off" else None)
+        if bed.in_bed is False or slackness == "slack":
+            self._enter(SensorState.SEARCHING)
+        elif cause:
+            self._set_aside_as = cause
+            self._enter(SensorState.SET_ASIDE)
+        elif self.state.is_believed and (moving or is_jolted or self.signal.is_stuck) and not self._heart_has_stopped:
+            self._enter(SensorState.CALIBRATING)
+        elif has_new_breaths and self.detector.adopt_new_baseline(self._calm_s):
+            self.signal.learn(afresh=True)
+            self._enter(SensorState.TRACKING)
+        self._report(moving=moving, bed_is_empty=bed.in_bed is False)
 
-    def set_aside(self, cause: Quality) -> None:
-        """Stop believing the sensor until it shows breathing again."""
-        self._set_aside, self.in_use = cause, False
-        self.rhythm_s = self.still_s = self._strong_s = 0
-        self._first_sizes.clear()
-
-    def start_over(self) -> None:
-        """The sleeper has left, and will come back with other gains."""
-        self._size_before_exit = self._size_before_exit or self.baseline.settled_size
-        self.baseline = Baseline(self.shape.still_share)
-        self._is_believed = self.in_use = False
-        self._set_aside = None
-        self.rhythmless_s = 0
-        if self.quality != "missing":  # with nobody there, a silent sensor is not at fault
-            self.quality, self.faulty_s = "good", 0
-        self._first_sizes.clear()
-
-    def _count_rhythm(self) -> None:
-        if self.rate is None:
-            self.rhythm_s, self.rhythmless_s = 0, self.rhythmless_s + 1
-        else:
-            self.rhythm_s, self.rhythmless_s = self.rhythm_s + 1, 0
-
-    def _follow(self, roughness: float) -> None:
-        if self.swing >= self.baseline.still_size:
-            self.still_s = 0
-            self._usual_roughness += _SMOOTHING**2 * (roughness - self._usual_roughness)
-            if self._rail_share <= _CLIPPED_SHARE and self._calm_s > self.breath_window_s:
-                self.baseline.learn(self.size)
-                self._size_before_exit = 0.0
+    def _enter(self, state: SensorState) -> None:
+        if state is self.state:
             return
-        self.still_s += 1
-        # A pause is quiet. An input that has come loose picks up the mains instead.
-        if self.still_s > SWING_WINDOW_S and roughness > max(_HUM_RISE * self._usual_roughness, self.baseline.size / 2):
-            self.set_aside("hum")
+        if not (state.is_believed and self.state.is_believed):
+            self.rhythmless_s = 0
+        if not state.is_believed:
+            self.rhythm_s = self._strong_s = 0
+            self._rate_is_stale = True  # a rate outlasts its breaths
+        self.state, self.still_s = state, 0
 
-    def _look_for_breathing(self, roughness: float) -> None:
-        self._first_sizes.append(self.size)
-        old_size = max(self.baseline.settled_size, self._size_before_exit)
-        self._strong_s = self._strong_s + 1 if self.size > RESUMED * self.shape.still_share * old_size else 0
-        is_back = self.is_back_at_old_level or self.rhythm_s >= self._back_at_any_level_s
-        if self.rate is not None and (is_back or not self._is_believed) and median(self._first_sizes):
-            self._believe(roughness)
+    def _report(self, *, moving: bool, bed_is_empty: bool) -> None:
+        fault = self.signal.raw.fault
+        self.in_use = self.state.is_believed and not fault
+        if bed_is_empty and fault != "missing":  # with nobody there, a silent sensor is not at fault
+            fault = None
+        fault = fault or (self._set_aside_as if self.state is SensorState.SET_ASIDE else None)
+        # Clipped breaths still show a pause, so such a sensor stays in use.
+        is_clipping = self.in_use and self.signal.is_clipping and not self.still_s
+        self.quality = fault or ("clipped" if is_clipping else "good")
+        self.faulty_s = self.faulty_s + (not moving) if fault else 0
 
-    def _believe(self, roughness: float) -> None:
-        self.baseline = Baseline(self.shape.still_share)
-        for size in self._first_sizes:
-            self.baseline.learn(size)
-        self._is_believed, self._set_aside, self._usual_roughness = True, None, roughness
+    def _detect(self, bed: BedSecond) -> bool:
+        """Ask the detector what the state calls for. True once it has found breaths to take a new baseline from."""
+        detector = self.detector
+        if self._calm_s <= SWING_WINDOW_S:
+            detector.interrupt()
+            self.still_s = self._strong_s = 0
+        elif self.state is SensorState.TRACKING:
+            is_sound = self._calm_s > detector.excursion.breath_window_s and not self.signal.is_clipping
+            detector.follow(self.rate, learn=is_sound)
+        elif self.state is SensorState.CALIBRATING:
+            return detector.calibrate(self._calm_s, has_heartbeat=bed.heartbeat is True)
+        else:
+            return detector.search(self._calm_s) or self._is_back()
+        return False
+
+    def _is_back(self) -> bool:
+        """Whether the breath tracker has found the sleeper's breathing again."""
+        detector = self.detector
+        self._strong_s = self._strong_s + 1 if detector.size > RESUMED * detector.baseline.still_size else 0
+        self._rate_is_stale &= self.rate is not None and not self.is_back_at_old_level
+        if self.rate is None or self._rate_is_stale:
+            return False
+        # A trickle through the nose of a mouth breather has a rhythm too. Only a movement excuses a lower level.
+        may_be_trickle = self.is_airflow and self.quality == "detached" and self._calm_s > 2 * WAVE_S
+        return not may_be_trickle or self.is_back_at_old_level or self.rhythm_s >= PATIENCE_S
+
+    def _count(self, *, is_excused: bool) -> None:
+        detector = self.detector
+        if self._calm_s > SWING_WINDOW_S:
+            self.rate = self.rate or detector.panting_rate
+            self.rhythm_s = self.rhythm_s + 1 if self.rate else 0
+            self.rhythmless_s = 0 if self.rate or is_excused else self.rhythmless_s + 1
+            is_still = self.state.is_believed and not detector.shows_breathing
+            self.still_s = self.still_s + 1 if is_still else 0
+            if self.state.is_believed and not is_still:
+                self.signal.learn()
+        # Only the film's movements are kept from the breath tracker. Any other it may have counted as breaths.
+        if self.rate and (self._unjolted_s < WAVE_S or not (self.is_airflow or detector.confirms(self.rate))):
+            self.rate = None
+
+    def _watch_heart(self, bed: BedSecond) -> None:
+        """Once the heart has stopped, a movement is the partner's, and so is any faint breathing after it."""
+        if self.kind.feels_heart and (self._heart_has_stopped or bed.heartbeat is False):
+            detector = self.detector
+            is_breathing = self._calm_s > BREATH_S and detector.swing >= RESUMED * detector.baseline.still_size
+            self._heart_has_stopped = not is_breathing and bed.in_bed is not False
+
+    def _slackness(self) -> Slackness | None:
+        if self._slack is None:
+            return None
+        self._slack.step(self.detector, has_rate=self.rate is not None)
+        return self._slack.judge(self.detector) if self._is_silent() else None
+
+    def _own_failure(self) -> Quality | None:
+        """A pause leaves a sensor's noise as it was. A wave that has gone with a change of noise is a fault."""
+        detector = self.detector
+        if self.still_s and self.signal.is_humming and detector.excursion.swing < detector.baseline.still_size:
+            return "hum"
+        # A film that falls silent after a movement is judged as an exit.
+        is_suspect = self.state is SensorState.CALIBRATING and self.role != "bed" and self._is_silent()
+        return "flat" if is_suspect and detector.noise.is_dead(self.still_s) else None
+
+    def _is_silent(self) -> bool:
+        return self.still_s >= BREATH_S and not self.detector.may_be_breathing

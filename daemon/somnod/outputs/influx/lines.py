@@ -85,6 +85,7 @@ def _night(night: Night) -> _Fields:
     tables = ("unmonitored_s", "event_counts", "index_by_type", "hours", "alert_counts", "quality_s")
     fields = _fields(night, "start_s", "end_s", "breathing_rate", "heart_rate", "spo2", "ungraded", *tables)
     fields |= {"duration_s": night.end_s - night.start_s, "nap": night.is_nap}
+    fields["bad_samples"] = sum(night.bad_samples.values())
     for kind in get_args(EventType):
         fields[f"{kind}_count"] = night.event_counts.get(kind, 0)
         fields[f"{kind}_index"] = None if night.event_index is None else night.index_by_type.get(kind, 0)

@@ -1,65 +1,12 @@
-"""Slow rhythms by their spectrum: breathing as a sign of life, and a heartbeat that is only a smooth wave."""
+"""The heart rate from a film that shows the heartbeat only as a smooth wave."""
 
 import numpy as np
 
-from somnod.analysis.conditioning import BREATHING_RATE_HZ, WIDE_RATE_HZ
-from somnod.analysis.streaming import Filter, Windows, butterworth
+from somnod.analysis.bed.breathing import BREATHING_HZ
+from somnod.analysis.bed.spectrum import Spectrum
+from somnod.analysis.conditioning import WIDE_RATE_HZ
+from somnod.analysis.streaming import Filter, butterworth
 from somnod.channels import Samples
-
-_TINY = 1e-300
-_BREATHING_HZ = (0.1, 0.72)  # 6 to 43 a minute
-
-
-class _Spectrum:
-    """Each second, the power of the last `length_s` at chosen frequencies."""
-
-    def __init__(self, hz: Samples, rate_hz: int, length_s: int, taper: float = 1.0) -> None:
-        length = length_s * rate_hz
-        turns = 2 * np.pi * np.outer(np.arange(length) / rate_hz, hz)
-        self._basis = np.hstack((np.cos(turns), np.sin(turns))) * np.hanning(length)[:, None] ** taper
-        self._windows = Windows(length, rate_hz)
-        self._count = len(hz)
-
-    def __call__(self, samples: Samples) -> Samples:
-        parts = (self._windows(samples) @ self._basis) ** 2
-        power: Samples = parts[:, : self._count] + parts[:, self._count :] + _TINY
-        return power
-
-
-class BreathingSigns:
-    """How large and how regular the slow swing of the film is."""
-
-    _RATE_HZ = 5
-    _SWING_S = 8  # most of the slowest breath
-    _RHYTHM_S = 20
-    _PEAK_WIDTH_HZ = 0.06
-    _HZ = np.arange(0.0625, 0.9, 0.0125)
-    _LOWEST_WITH_HARMONICS_HZ = 0.15  # below it they would cover all that drift does
-    _FUNDAMENTAL_SHARE = 0.4  # of the strongest power, which a breathing rate must have itself
-
-    def __init__(self) -> None:
-        self._recent = Windows(self._SWING_S * self._RATE_HZ, self._RATE_HZ)
-        self._spectrum = _Spectrum(self._HZ, self._RATE_HZ, self._RHYTHM_S, taper=0.5)
-        orders = np.array([1, 2, 3])[:, None, None]
-        near = np.abs(self._HZ[:, None] - orders * self._HZ) < self._PEAK_WIDTH_HZ * (0.7 + 0.3 * orders)
-        combs = np.where(self._HZ > self._LOWEST_WITH_HARMONICS_HZ, near.any(axis=0), near[0])
-        covered = combs.mean(axis=0)
-        slowest_hz, fastest_hz = _BREATHING_HZ
-        is_breathing = (slowest_hz - 1e-6 < self._HZ) & (fastest_hz > self._HZ)
-        self._combs = is_breathing * (combs - covered) / (1 - covered)
-
-    def __call__(self, breathing: Samples) -> tuple[Samples, Samples, Samples]:
-        """For each second the swing, the span, and the regularity: 1 if all power is at one rate and its harmonics."""
-        recent = self._recent(breathing[:: BREATHING_RATE_HZ // self._RATE_HZ])
-        # The swing is the smaller of rise and fall, because an amplifier that settles goes one way only.
-        rise = (recent - np.minimum.accumulate(recent, axis=1)).max(axis=1)
-        fall = (np.maximum.accumulate(recent, axis=1) - recent).max(axis=1)
-        # The slope's power over the frequency: halfway between the spectra in which noise and drift are flat.
-        slope = recent[:, -self._RATE_HZ :] - recent[:, -self._RATE_HZ - 1 : -1]
-        power = self._spectrum(slope.ravel()) / self._HZ
-        is_strong = power > self._FUNDAMENTAL_SHARE * power.max(axis=1, keepdims=True)
-        regularity = ((power @ self._combs) * is_strong).max(axis=1) / power.sum(axis=1)
-        return np.minimum(rise, fall), np.maximum(rise, fall), regularity
 
 
 class SmoothHeartRate:
@@ -82,8 +29,8 @@ class SmoothHeartRate:
             (butterworth(1, 0.1, "highpass", WIDE_RATE_HZ), butterworth(6, 3.6, "lowpass", WIDE_RATE_HZ))
         )
         self._band = Filter(sections)
-        self._spectrum = _Spectrum(self._HZ, self._RATE_HZ, self._WINDOW_S)
-        self._breathing = slice(*np.searchsorted(self._HZ, _BREATHING_HZ))
+        self._spectrum = Spectrum(self._HZ, self._RATE_HZ, self._WINDOW_S)
+        self._breathing = slice(*np.searchsorted(self._HZ, BREATHING_HZ))
         self._heart = slice(*np.searchsorted(self._HZ, self._HEART_HZ))
         self._bins = np.arange(len(self._HZ))
         apart_hz = np.abs(self._HZ - self._HZ[:, None] * np.array([1, 2, 3])[:, None, None])
