@@ -224,6 +224,26 @@ def test_a_store_removed_under_the_daemon_is_made_anew(tmp_path):
     assert vitals_count(tmp_path) == 50
 
 
+def test_a_store_removed_just_before_pruning_is_made_anew(tmp_path, monkeypatch):
+    prune, pruned = retention.prune, []
+
+    def remove_and_prune(*arguments):
+        for path in tmp_path.iterdir():
+            path.unlink()
+        pruned.append(prune(*arguments))
+
+    with recording(tmp_path) as tape:
+        tape.sleep(100)
+        tape.settle()
+        with monkeypatch.context() as patch:
+            patch.setattr(retention, "prune", remove_and_prune)
+            patch.setattr(scribe, "_PRUNE_ITEMS", 0)
+            tape.recorder.add_alert(notice("a", EVENING_S + 100))
+            assert wait_for(lambda: pruned)
+        tape.sleep(50)
+    assert vitals_count(tmp_path) == 50
+
+
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
 def test_a_bug_ends_the_thread_for_the_daemon_to_see(tmp_path):
     recorder = Recorder(tmp_path)

@@ -5,6 +5,8 @@ import logging
 import threading
 import time
 from collections import deque
+from collections.abc import Iterator
+from sqlite3 import Connection
 
 from somnod.analysis.nights import Night
 from somnod.config.schema import StorageConfig
@@ -30,6 +32,7 @@ class Scribe(threading.Thread):
         super().__init__(name="recorder", daemon=True)
         self._database, self._config, self._backlog = database, config, backlog
         self._writer = Writer()
+        self._written_to: Connection | None = None
         self._closing = threading.Event()
         self._corruption: tuple[str, float] | None = None
         self._is_new = True
@@ -133,14 +136,19 @@ class Scribe(threading.Thread):
             if not (is_last or self._backlog.is_due):
                 break
         if is_last:
-            with self._database.writing() as connection:
+            with self._writing() as connection:
                 self._writer.stop(connection)
 
-    def _commit(self, batch: list[tuple[int, Item]]) -> None:
-        inode = self._database.inode
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[Connection]:
+        """A file that someone has removed or replaced needs a new writer, even if pruning was the first to open it."""
         with self._database.writing() as connection:
-            if self._database.inode != inode:
-                self._writer = Writer()  # someone has removed or replaced the file
+            if connection is not self._written_to:
+                self._writer, self._written_to = Writer(), connection
+            yield connection
+
+    def _commit(self, batch: list[tuple[int, Item]]) -> None:
+        with self._writing() as connection:
             ended = self._writer.write(connection, [item for _, item in batch], with_raw=self._has_room)
         if batch:
             self._backlog.commit(batch[-1][0])
