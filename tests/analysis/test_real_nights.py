@@ -124,6 +124,24 @@ def test_panting_is_breathing_and_raises_tachypnea(setup, seed):
     assert apneas(night) == []
 
 
+@on("belt", "belt+flow", "both", "cantilever")
+@pytest.mark.parametrize("before", ["", "breathe 120;"])
+def test_panting_that_goes_on_after_a_movement_is_no_pause_at_a_low_gain(setup, before, seed):
+    draw = Draw(f"{setup}{seed}")
+    rate = draw.ratio(85, 100)  # well above the heart's
+    night = sleep(f"{before} breathe 30 rate={rate}; breathe 120; {draw.turn(0.1, 0.2)}; breathe 150", setup, seed)
+    assert night.alerts("apnea") == night.alerts("signal_lost") == []
+
+
+@on("belt", "belt+flow", "cantilever")
+def test_panting_that_stops_after_a_movement_alarms(setup, seed):
+    draw = Draw(f"{setup}{seed}")
+    script = f"breathe 30 rate={draw.ratio(50, 100)}; breathe 120; {draw.turn(0.3, 3)}; central 80"
+    night = sleep(script, setup, seed)
+    assert night.states("apnea") == [("raised", "warning"), ("escalated", "critical")]
+    assert night.alerts("apnea")[0].time_s <= 156 + 28
+
+
 @on("belt", "belt+flow", "cantilever", "thermistor")
 def test_sensors_put_on_late_are_watched_within_30_s(setup, seed):
     script = f"unworn; breathe 400 rate={Draw(f'{setup}{seed}').ratio(8, 40)}; belt_on; headset_on; breathe 90"

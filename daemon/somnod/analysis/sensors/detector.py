@@ -14,7 +14,7 @@ import numpy as np
 from somnod.analysis.sensors.baseline import Baseline
 from somnod.analysis.sensors.excursions import BREATH_S, SWING_WINDOW_S, WAVE_RATE_HZ, WAVE_S, Excursion
 from somnod.analysis.sensors.kinds import SensorKind
-from somnod.analysis.sensors.noise import CLEAR, Noise, NoiseFloor
+from somnod.analysis.sensors.noise import CLEAR, Noise, NoiseFloor, is_panting
 from somnod.analysis.sensors.rhythm import EVEN_PHASES, Rhythm, find_rhythm
 from somnod.channels import Samples
 
@@ -101,7 +101,9 @@ class BreathingDetector:
                 self.rhythm = None
         if learn and ((self.rhythm and self._is_sure) or self.swing >= baseline.still_size):
             baseline.learn(self.size, self._white_floor)
-            if not self._panting_s:
+            if self._panting_s or is_panting(rate):
+                self.noise.learn_panting()
+            else:
                 self.noise.learn()
 
     def calibrate(self, calm_s: int, *, has_heartbeat: bool) -> bool:
@@ -113,7 +115,8 @@ class BreathingDetector:
         # A louder hiss may also be shaking. On a film it must turn out to be a heartbeat, which takes some seconds.
         may_be_gain = has_heartbeat or count_s <= BREATH_S or not self._kind.feels_heart
         sure_gain = gain if may_be_gain and self.noise.is_steady(count_s) else min(gain, 1.0)
-        self.rhythm = self._find_panting(heart_size) or self._find_breaths(count_s, 0.0, full_size * sure_gain)
+        panting = self._find_panting(heart_size, at_any_size=self.noise.keeps_panting_pace(count_s))
+        self.rhythm = panting or self._find_breaths(count_s, 0.0, full_size * sure_gain)
         self.swing = 0.0
         if self.rhythm is None and not self.may_be_breathing:
             sizes.clear()
@@ -141,13 +144,16 @@ class BreathingDetector:
         is_lasting = rhythm is not None and rhythm.phases > _FEWEST_PHASES and rhythm.duration_s > BREATH_S / 2
         return is_lasting or self._panting_s >= _SUSTAINED_S
 
-    def adopt_new_baseline(self, calm_s: int) -> bool:
+    def adopt_new_baseline(self, calm_s: int, rate: float | None) -> bool:
         """False if the wave has no size to learn."""
         sizes = list(self._new_sizes)[-BREATH_S:]
         if not (sizes and median(sizes)):
             return False
-        if self._panting_s < BREATH_S:
-            self.noise.relearn(min(calm_s - SWING_WINDOW_S, BREATH_S))
+        count_s = min(calm_s - SWING_WINDOW_S, BREATH_S)
+        if self._panting_s >= BREATH_S or is_panting(rate):
+            self.noise.relearn_panting(count_s)
+        else:
+            self.noise.relearn(count_s)
         size = median(sizes)
         if not size / RESUMED < self.baseline.size < size * RESUMED:
             self.baseline = Baseline(self._kind.still_share)
@@ -187,9 +193,9 @@ class BreathingDetector:
         gain = self.noise.last(count_s).hiss / usual if usual else 1.0
         return gain if self._kind.feels_heart else max(gain, 1.0)
 
-    def _find_panting(self, least_size: float) -> Rhythm | None:
+    def _find_panting(self, least_size: float, *, at_any_size: bool = False) -> Rhythm | None:
         """Breathing of over 45 a minute is filtered out of the wave along with the heartbeat."""
-        size = self._kind.noise_gain * self.noise.panting_size(has_begun=self._panting_s > 0)
+        size = self._kind.noise_gain * self.noise.panting_size(has_begun=self._panting_s > 0, at_any_size=at_any_size)
         # Beside much larger slow breaths it is the heart. It takes less to go on than to begin.
         if size * (RESUMED if self._panting_s else 1.0) <= max(least_size, self.excursion.swing / 2):
             self._panting_s = 0

@@ -72,6 +72,7 @@ class NoiseFloor:
         self._ripples, self._hisses = RunningQuantile(RECENT_S), RunningQuantile(RECENT_S)
         """Those of `_usual`, whose medians are asked for every second."""
         self._at_any_gain: deque[Noise] = deque(maxlen=RECENT_S)
+        self._panting: deque[Noise] = deque(maxlen=WAVE_S)
 
     @property
     def now(self) -> Noise:
@@ -79,7 +80,10 @@ class NoiseFloor:
 
     @property
     def _usual_ripple(self) -> float:
-        return self._ripples.at(0.5) if self._usual else 0.0
+        if self._usual:
+            return self._ripples.at(0.5)
+        # Panting hides the noise, which is then taken to be far smaller.
+        return typical(self._panting).ripple / RISE**2
 
     def add(self, noise: Noise) -> None:
         self._recent.appendleft(noise)
@@ -90,6 +94,19 @@ class NoiseFloor:
         self._ripples.add(self._recent[0].ripple)
         self._hisses.add(self._recent[0].hiss)
         self._at_any_gain.append(self._recent[0])
+        if self._panting:
+            self._panting.popleft()
+
+    def learn_panting(self) -> None:
+        """The last second held breathing in the ripple's band."""
+        self._panting.append(self._recent[0])
+
+    def relearn_panting(self, count_s: int) -> None:
+        """Start again from the last seconds, at a new gain."""
+        if not self.has_risen(count_s):
+            self.relearn(0)
+        self._panting.clear()
+        self._panting.extendleft(islice(self._recent, count_s))
 
     def relearn(self, count_s: int) -> None:
         """Start again from the last seconds, at a new gain."""
@@ -124,12 +141,13 @@ class NoiseFloor:
     def usual(self) -> Noise:
         return typical(list(self._usual))
 
-    def panting_size(self, *, has_begun: bool) -> float:
+    def panting_size(self, *, has_begun: bool, at_any_size: bool) -> float:
         """The span of a smooth wave in the ripple's band that is too large to be the heart, or 0 without one."""
         if has_begun:
             noise = self.last(SWING_WINDOW_S)
-            ripple = noise.ripple if noise.is_smooth and noise.ripple > RISE / 2 * self._usual_ripple else 0.0
-        elif self.now.is_smooth and self.has_risen(1):
+            is_large = at_any_size or noise.ripple > RISE / 2 * self._usual_ripple
+            ripple = noise.ripple if noise.is_smooth and is_large else 0.0
+        elif self.now.is_smooth and (at_any_size or self.has_risen(1)):
             ripples = [noise.ripple * noise.is_smooth for noise in islice(self._recent, SWING_WINDOW_S)]
             # The filter's ringing after a jolt is smooth too, but dies away.
             ripple = min(ripples) if max(ripples) < _SMOOTH * min(ripples) else 0.0
@@ -147,14 +165,26 @@ class NoiseFloor:
 
     def keeps_usual_pace(self, count_s: int) -> bool:
         """Whether the ripple could be the usual one at another gain."""
-        usual, crossings = self.usual(), self.last(count_s).ripple_crossings
-        is_heart = usual.is_smooth and usual.has_pace_of_heart
-        return is_heart and abs(crossings - usual.ripple_crossings) < SAME_PACE * usual.ripple_crossings
+        usual = self.usual()
+        return usual.is_smooth and usual.has_pace_of_heart and self._keeps_pace_of(usual, count_s)
+
+    def keeps_panting_pace(self, count_s: int) -> bool:
+        """Whether the ripple could be the panting that went on until now, at another gain."""
+        return len(self._panting) == WAVE_S and self._keeps_pace_of(typical(self._panting), count_s)
+
+    def _keeps_pace_of(self, earlier: Noise, count_s: int) -> bool:
+        crossings = self.last(count_s).ripple_crossings
+        return abs(crossings - earlier.ripple_crossings) < SAME_PACE * earlier.ripple_crossings
 
     def is_dead(self, count_s: int) -> bool:
         """Whether even the hiss of the electronics has gone."""
         now = self.last(count_s)
         return not now.is_smooth and 2 * RISE * now.hiss < quietest([noise.hiss for noise in self._at_any_gain])
+
+
+def is_panting(rate: float | None) -> bool:
+    """Such breaths lie in the ripple's band, so they must not be learned as noise."""
+    return rate is not None and rate > 60 * _RIPPLE_HZ[0]
 
 
 def quietest(levels: list[float]) -> float:

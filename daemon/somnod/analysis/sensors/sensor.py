@@ -89,7 +89,7 @@ class Sensor:
             self._enter(SensorState.SET_ASIDE)
         elif self.state.is_believed and (moving or is_jolted or self.signal.is_stuck) and not self._heart_has_stopped:
             self._enter(SensorState.CALIBRATING)
-        elif has_new_breaths and self.detector.adopt_new_baseline(self._calm_s):
+        elif has_new_breaths and self.detector.adopt_new_baseline(self._calm_s, self.rate):
             self.signal.learn(afresh=True)
             self._enter(SensorState.TRACKING)
         self._report(moving=moving, bed_is_empty=bed.in_bed is False)

@@ -34,7 +34,7 @@ class SlackDetector:
         rhythm, noise = detector.rhythm, detector.noise.now
         is_breathing = detector.swing >= detector.baseline.still_size or bool(rhythm and rhythm.is_even)
         self._recent.append((noise.ripple, is_breathing))
-        if has_rate and is_breathing:
+        if has_rate and is_breathing and detector.panting_rate is None:  # panting would pass for the heart's ripple
             self._worn.append(_WornSecond(float(detector.excursion.wave[-1]), detector.size, noise))
 
     def judge(self, detector: BreathingDetector) -> Slackness | None:
