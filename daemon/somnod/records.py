@@ -46,6 +46,8 @@ class Vitals(msgspec.Struct, frozen=True, kw_only=True, gc=False):
     quality: dict[Role, Quality] = {}
     bad_samples: dict[Role, int] = {}
     """How many wrong readings were replaced in this second, for each sensor that had any."""
+    asleep: bool | None = None
+    """An estimate. None where the sensors cannot tell."""
 
 
 class Breath(msgspec.Struct, frozen=True, kw_only=True, gc=False):
@@ -98,6 +100,8 @@ class Event(msgspec.Struct, frozen=True, kw_only=True):
     confirmed: bool = True
     """False for a hypopnea that no desaturation backs."""
     desaturation_percent: float | None = None
+    probable: bool = False
+    """An obstruction that no airflow sensor saw, inferred from effort and the arousal after it. It raised no alarm."""
 
 
 class Desaturation(msgspec.Struct, frozen=True, kw_only=True):

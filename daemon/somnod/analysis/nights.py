@@ -107,6 +107,21 @@ class Night(msgspec.Struct, frozen=True, kw_only=True):
     """How long each sensor was in each state while the sleeper was in bed."""
     bad_samples: dict[Role, int] = {}
     """How many wrong readings were replaced, for each sensor that had any."""
+    probable_count: int = 0
+    """Obstructions that no airflow sensor saw. They count in the index."""
+    asleep_s: float | None = None
+    """An estimate, as are the next four. None where the sensors cannot tell sleep from lying awake."""
+    sleep_latency_s: float | None = None
+    """From the night's start to falling asleep."""
+    awake_s: float | None = None
+    """After first falling asleep, in or out of bed."""
+    sleep_event_count: int | None = None
+    sleep_index: float | None = None
+    """The events in sleep, per hour of it. `band` grades it where there is one, and else `event_index`."""
+
+    @property
+    def graded_index(self) -> float | None:
+        return self.event_index if self.sleep_index is None else self.sleep_index
 
     @property
     def is_nap(self) -> bool:
@@ -367,6 +382,7 @@ class Tally:
             alert_counts=dict(self._alerts),
             quality_s={role: dict(states) for role, states in self._quality.items()},
             bad_samples=dict(self._bad_samples),
+            probable_count=sum(event.probable for event in self._events),
         )
 
 
