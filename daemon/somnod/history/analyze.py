@@ -21,6 +21,7 @@ from somnod.records import (
     Desaturation,
     Event,
     HeartVariability,
+    IndexBand,
     NostrilRate,
     Observation,
     Severity,
@@ -68,6 +69,15 @@ class Analysis(msgspec.Struct, frozen=True, kw_only=True):
     beats: list[Beat]
     bad_samples: dict[Role, int] = {}
     """The wrong readings that were replaced in the whole recording; `summary` has those of the night."""
+    asleep_s: float | None = None
+    """An estimate, as are the next four. None where the sensors cannot tell sleep from lying awake."""
+    sleep_latency_s: float | None = None
+    awake_s: float | None = None
+    sleep_event_count: int | None = None
+    sleep_index: float | None = None
+    """The events in sleep, per hour of it."""
+    band: IndexBand | None = None
+    """Of `sleep_index` where there is one, and else of `event_index`."""
 
 
 def analyze_file(
@@ -119,6 +129,12 @@ def analyze_recording(
         breaths=kept[Breath],
         beats=kept[Beat],
         bad_samples=dict(bad_samples),
+        asleep_s=summary.asleep_s,
+        sleep_latency_s=summary.sleep_latency_s,
+        awake_s=summary.awake_s,
+        sleep_event_count=summary.sleep_event_count,
+        sleep_index=summary.sleep_index,
+        band=summary.band,
     )
 
 
