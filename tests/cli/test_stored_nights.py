@@ -87,6 +87,15 @@ def test_a_night_is_imported_exported_imported_again_and_rescored_alike(run, dat
     assert run("rescore", "--all").count("1 event, no index, as before") == 2
 
 
+def test_a_file_without_a_date_has_assumed_times_unless_a_start_is_given(run):
+    assert CliRunner().invoke(main, ["simulate", "night.csv", "--script", "breathe 200"]).exit_code == 0
+    assert "assumed" not in run("import", "night.csv", "--start", "2026-01-16T22:00Z")
+    assert "its times are assumed" in run("import", "night.csv")
+    run("rescore", 2)
+    assert {night["id"]: night["start_assumed"] for night in json.loads(run("nights", "--json"))} == {1: False, 2: True}
+    assert run("nights").count("times assumed") == 1
+
+
 def test_import_says_what_is_wrong_with_its_input(run, data_dir):
     assert "missing.edf" in run("import", "missing.edf", status=1)
     assert "such as 2026-01-31T22:30" in run("import", "missing.edf", "--start", "yesterday", status=2)

@@ -48,13 +48,18 @@ def command(file: Path, config: Config, start_s: float | None, **options: Unpack
 
         if start_s is None and recording.started_at:
             start_s = recording.started_at.timestamp()
+        start_assumed = start_s is None
         if start_s is None:
             start_s = round(file.stat().st_mtime - recording.duration_s)
-            notes.append("the file has no start time, so it is taken to end when it was last changed; --start sets one")
+            notes.append(
+                "the file has no date, so its times are assumed: it is taken to end when it was last changed."
+                " To set them, delete the night and import it again with --start"
+            )
         nights = import_recording(
             recording,
             config.data_dir,
             start_s=start_s,
+            start_assumed=start_assumed,
             label=click.format_filename(file.name),
             limits=config.alerts,
             record_raw=config.storage.record_raw,

@@ -79,6 +79,7 @@ def _remarks(night: StoredNight) -> str:
     remarks = (
         "ongoing" if night.ongoing else "nap" if night.summary.is_nap else "",
         "" if night.origin == "live" else night.origin,
+        "times assumed" if night.start_assumed else "",
         f"{night.wrong_count} marked wrong" if night.wrong_count else "",
         note + ("..." if len(night.note) > _REMARK_LENGTH else ""),
     )

@@ -66,6 +66,7 @@ def night_json(night: StoredNight) -> dict[str, object]:
         "ongoing": night.ongoing,
         "origin": night.origin,
         "label": night.label,
+        "start_assumed": night.start_assumed,
         "channels": night.channels,
         "note": night.note,
         "wrong_count": night.wrong_count,

@@ -29,6 +29,7 @@ def import_recording(
     data_dir: str | Path,
     *,
     start_s: float,
+    start_assumed: bool = False,
     origin: Origin = "imported",
     label: str = "",
     limits: AlertLimits | None = None,
@@ -37,10 +38,19 @@ def import_recording(
 ) -> list[StoredNight]:
     """Store the nights of a recording that began at Unix time `start_s`, and return them, oldest first.
 
-    `on_progress` gets the share that is done. If it fails, nothing is left behind.
+    `start_assumed` marks that time as a guess. `on_progress` gets the share that is done. If it fails, nothing is
+    left behind.
     """
     limits, channels = limits or AlertLimits(), recording.channels
-    run = Run(origin=origin, channels=channels, limits=limits, anchor_s=start_s, imported_s=time.time(), label=label)
+    run = Run(
+        origin=origin,
+        channels=channels,
+        limits=limits,
+        anchor_s=start_s,
+        start_assumed=start_assumed,
+        imported_s=time.time(),
+        label=label,
+    )
     with Store(data_dir, create=True) as store, _new_run(store, run) as run_id:
         tracker, nights, done_s = NightTracker(), [], 0.0
         for strips, observations in _scored(recording, limits):

@@ -29,6 +29,8 @@ class StoredNight(msgspec.Struct, frozen=True, kw_only=True):
     note: str
     wrong_count: int
     run_ids: tuple[int, ...]
+    start_assumed: bool = False
+    """It came from a file with no date, so its date and clock times are a guess."""
 
     @property
     def ongoing(self) -> bool:
@@ -65,6 +67,7 @@ def _decode_night(row: tuple[Any, ...]) -> StoredNight | None:
             summary=_decode_summary(summary),
             origin=run.origin,
             label=run.label,
+            start_assumed=run.start_assumed,
             channels=run.channels,
             finished=bool(finished),
             note=note,

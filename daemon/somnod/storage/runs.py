@@ -35,6 +35,8 @@ class Run(msgspec.Struct, frozen=True, kw_only=True):
     """When the machine booted, by the clock that gave `anchor_s`. Runs that share this share that clock's error."""
     clock_trusted: bool = False
     """The clock was known to be synchronised, or has been corrected since."""
+    start_assumed: bool = False
+    """It came from a file with no date, so `anchor_s` is a guess."""
 
     def moved(self, step_s: float) -> "Run":
         anchor_s, booted_s = self.anchor_s + step_s, self.booted_s + step_s
