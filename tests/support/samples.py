@@ -28,6 +28,7 @@ def vitals(after_s=0.0, **changes):
         breathing_rate=14.2,
         heart_rate=58.0,
         in_bed=True,
+        asleep=True,
         spo2=96.0,
         breathing_label="normal",
         left_share=0.55,
@@ -91,9 +92,11 @@ def slow_records():
 
 
 def night(duration_s=5 * 3600):
-    """With ten events."""
-    seconds = [vitals(second) for second in range(1, duration_s + 1)]
-    return summarize([*seconds, *(event(600 * count) for count in range(1, 11)), *slow_records()])
+    """With ten events. One of five hours has a sleep estimate."""
+    seconds = [vitals(second, asleep=None) for second in range(1, duration_s + 1)]
+    summary = summarize([*seconds, *(event(600 * count) for count in range(1, 11)), *slow_records()])
+    sleep = {"asleep_s": 14_400, "sleep_latency_s": 3000, "awake_s": 600, "sleep_event_count": 6, "sleep_index": 1.5}
+    return replace(summary, **sleep) if duration_s == 5 * 3600 else summary
 
 
 def store_records(data_dir, records, *, live=True):

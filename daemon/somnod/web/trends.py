@@ -14,7 +14,10 @@ from somnod.storage.night_rows import StoredNight
 RECENT_NIGHTS = 7
 _RECENT = dt.timedelta(days=30)  # a night from before a long break says nothing about now
 _MEASURES = (
+    "graded_index",
     "event_index",
+    "sleep_index",
+    "asleep_s",
     "time_in_bed_s",
     "resting_breathing_rate",
     "resting_heart_rate",
@@ -37,8 +40,12 @@ class NightRow(msgspec.Struct, frozen=True, kw_only=True):
     note: str
     event_index: float | None
     corrected_index: float | None
+    sleep_index: float | None
+    graded_index: float | None
+    """The one that `band` grades."""
     band: IndexBand | None
     time_in_bed_s: float
+    asleep_s: float | None
     resting_breathing_rate: float | None
     resting_heart_rate: float | None
     rmssd_ms: float | None
@@ -59,8 +66,11 @@ def night_row(night: StoredNight) -> NightRow:
         note=night.note,
         event_index=summary.event_index,
         corrected_index=night.corrected_index,
+        sleep_index=summary.sleep_index,
+        graded_index=summary.graded_index,
         band=summary.band,
         time_in_bed_s=summary.time_in_bed_s,
+        asleep_s=summary.asleep_s,
         resting_breathing_rate=summary.resting_breathing_rate,
         resting_heart_rate=summary.resting_heart_rate,
         rmssd_ms=summary.rmssd_ms,
@@ -77,7 +87,7 @@ class Trends(msgspec.Struct, frozen=True, kw_only=True):
     graded_nights: int
     """How many the latest median index rests on."""
     band: IndexBand | None
-    """Of the latest median index."""
+    """Of the latest median of the graded index."""
 
 
 def trends(nights: Sequence[StoredNight], earlier: Sequence[StoredNight] = ()) -> Trends:
@@ -90,7 +100,7 @@ def trends(nights: Sequence[StoredNight], earlier: Sequence[StoredNight] = ()) -
         medians=medians,
         recent_nights=RECENT_NIGHTS,
         graded_nights=sum(row.band is not None for row in windows[-1]) if nights else 0,
-        band=index_band(medians["event_index"][-1]) if nights else None,
+        band=index_band(medians["graded_index"][-1]) if nights else None,
     )
 
 

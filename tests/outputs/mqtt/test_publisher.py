@@ -3,6 +3,7 @@
 import threading
 from datetime import datetime
 
+import jinja2
 import pytest
 
 from somnod.outputs import worker
@@ -150,6 +151,28 @@ def test_discovery_is_sent_again_when_home_assistant_starts(broker, connect):
     broker.publish("ha/status", "online")
     listener.wait("device/somnod_bedroom/config", 2)
     listener.wait("active", 2)
+
+
+@pytest.mark.parametrize(
+    ("asleep", "night_s", "expected"),
+    [
+        (True, 5 * 3600, ["ON", "4.0", "1.5"]),
+        (False, 600, ["OFF", "None", "None"]),
+        (None, 600, ["None", "None", "None"]),
+    ],
+)
+def test_home_assistants_templates_give_the_sleep_estimate_or_unknown(broker, connect, asleep, night_s, expected):
+    """Home Assistant takes "None" for unknown."""
+    listener, publisher = broker.subscribe("#"), connect(broker.port)
+    entities = listener.wait("device/somnod_bedroom/config")[0]["components"]
+    publisher.state(vitals(asleep=asleep))
+    publisher.night(night(night_s))
+
+    def shown(entity):
+        payload = listener.wait(entity["state_topic"].rpartition("/")[2])[0]
+        return jinja2.Template(entity["value_template"], undefined=jinja2.StrictUndefined).render(value_json=payload)
+
+    assert [shown(entities[key]) for key in ("asleep", "time_asleep", "sleep_index")] == expected
 
 
 def test_without_home_assistant_nothing_leaves_the_sleepers_topics(broker, connect):

@@ -100,16 +100,20 @@ def test_every_entity_shows_its_figure_and_stale_vitals_expire(home, publisher):
         "sensor.spo2": "96.0",
         "sensor.pause": "4.0",
         "sensor.event_index": "2.0",
+        "sensor.sleep_index": "1.5",
         "sensor.band": "normal",
         "sensor.events": "10",
+        "sensor.probable_events": "0",
         "sensor.longest_pause": "30.0",
         "sensor.time_in_bed": "5.0",
+        "sensor.time_asleep": "4.0",
         "sensor.monitored": "5.0",
         "sensor.resting_breathing_rate": "14.2",
         "sensor.resting_heart_rate": "58.0",
         "sensor.hrv": "41.0",
         "sensor.night_end": "2026-01-01T05:00:00+00:00",
         "binary_sensor.in_bed": "on",
+        "binary_sensor.asleep": "on",
         "binary_sensor.monitoring": "on",
         "binary_sensor.apnea": "off",
         "binary_sensor.critical_alert": "off",
@@ -118,11 +122,12 @@ def test_every_entity_shows_its_figure_and_stale_vitals_expire(home, publisher):
         "event.alert": "unknown",
     }
 
-    publisher.state(vitals(heart_rate=None, in_bed=None, unmonitored="no_signal"))
+    publisher.state(vitals(heart_rate=None, in_bed=None, asleep=None, unmonitored="no_signal"))
     publisher.night(night(duration_s=600))
     publisher.report(health())
     home.wait({"sensor.heart_rate": "unknown", "binary_sensor.in_bed": "unknown", "binary_sensor.monitoring": "off"})
     home.wait({"sensor.event_index": "unknown", "sensor.band": "unknown", "binary_sensor.problem": "off"})
+    home.wait({"binary_sensor.asleep": "unknown", "sensor.time_asleep": "unknown", "sensor.sleep_index": "unknown"})
     home.wait({"sensor.breathing_rate": "unavailable", "binary_sensor.monitoring": "unavailable", "sensor.hrv": "41.0"})
 
 

@@ -59,6 +59,7 @@ def _vitals() -> dict[str, _Entity]:
         "spo2": _number("SpO2", "state", "spo2", "%", icon="mdi:water-percent"),
         "pause": _number("Breathing pause", "state", "pause_s", "s", device_class="duration"),
         "in_bed": _flag("In bed", "state", "value_json.in_bed", device_class="occupancy"),
+        "asleep": _flag("Asleep (estimate)", "state", "value_json.asleep", icon="mdi:sleep"),
         "monitoring": _flag("Monitoring", "state", "value_json.unmonitored is none", device_class="running"),
     }
     return {key: entity | {"expire_after": _STALE_S} for key, entity in entities.items()}
@@ -66,12 +67,20 @@ def _vitals() -> dict[str, _Entity]:
 
 def _last_night() -> dict[str, _Entity]:
     hours = {"device_class": "duration", "suggested_display_precision": 1}
+    asleep_h = "asleep_s / 3600 if value_json.asleep_s is number else none"
     return {
         "event_index": _number("Last night event index", "night", "event_index", "events/h", icon="mdi:sleep"),
+        "sleep_index": _number(
+            "Last night sleep index (estimate)", "night", "sleep_index", "events/h", icon="mdi:sleep"
+        ),
         "band": _sensor("Last night band", "night", "band", device_class="enum", options=get_args(IndexBand)),
         "events": _number("Last night events", "night", "event_count", "events", icon="mdi:counter"),
+        "probable_events": _number(
+            "Last night probable events", "night", "probable_count", "events", icon="mdi:counter"
+        ),
         "longest_pause": _number("Last night longest pause", "night", "longest_pause_s", "s", device_class="duration"),
         "time_in_bed": _number("Last night time in bed", "night", "time_in_bed_s / 3600", "h", **hours),
+        "time_asleep": _number("Last night time asleep (estimate)", "night", asleep_h, "h", **hours),
         "monitored": _number("Last night monitored", "night", "monitored_s / 3600", "h", **hours),
         "resting_breathing_rate": _number(
             "Last night resting breathing rate", "night", "resting_breathing_rate", _BREATHS, icon="mdi:lungs"
