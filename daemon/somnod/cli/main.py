@@ -12,6 +12,7 @@ COMMANDS = {
     "run": "Monitor a sleeper.",
     "demo": "Watch the daemon work on a simulated sleeper or a recording.",
     "analyze": "Score a recording.",
+    "compare": "Check somnod against a scoring of the same recording.",
     "simulate": "Write simulated signals to a file or a pseudo-terminal.",
     "init": "Find the sensor board and write a config.",
     "check-config": "Check a config file.",

@@ -27,11 +27,17 @@ def open_recording(path: str | PathLike[str], **options: Unpack[FileOptions]) ->
     if unknown := options.keys() - FileOptions.__optional_keys__:
         raise TypeError(f"unknown options {sorted(unknown)}; choose from {sorted(FileOptions.__optional_keys__)}")
     with blaming(Path(path)):
-        content = Content(Path(path))
-        head = content.head(16)
-        if not head:
-            raise SomnodError("it is empty")
-        for magic, what in _OTHER_FORMATS.items():
-            if head.startswith(magic):
-                raise SomnodError(f"it is {what}")
+        content = open_content(Path(path))
         return EdfRecording(content, options) if looks_like_edf(content) else TextRecording(content, options)
+
+
+def open_content(path: Path) -> Content:
+    """Refuses an empty file, and the formats that are known not to be readable."""
+    content = Content(path)
+    head = content.head(16)
+    if not head:
+        raise SomnodError("it is empty")
+    for magic, what in _OTHER_FORMATS.items():
+        if head.startswith(magic):
+            raise SomnodError(f"it is {what}")
+    return content

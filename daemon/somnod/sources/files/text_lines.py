@@ -21,7 +21,7 @@ _NOISE = "\0\x1a\ufeff"  # the padding after a power cut, DOS's end mark, byte-o
 
 def line_batches(content: Content) -> Generator[list[str]]:
     """Lines without their ends. The last batch is whatever follows the last line end: one line, maybe empty."""
-    decoder = codecs.getincrementaldecoder(_encoding(content.head(CHUNK_BYTES)))(errors="replace")
+    decoder = codecs.getincrementaldecoder(guess_encoding(content.head(CHUNK_BYTES)))(errors="replace")
     rest = ""
     for chunk in content.chunks(CHUNK_BYTES):
         text = rest + decoder.decode(chunk)
@@ -36,7 +36,7 @@ def line_batches(content: Content) -> Generator[list[str]]:
     yield [rest]
 
 
-def _encoding(head: bytes) -> str:
+def guess_encoding(head: bytes) -> str:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding

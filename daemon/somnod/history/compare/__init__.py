@@ -1,0 +1,1 @@
+"""Checks somnod against another scoring of the same recording."""
