@@ -16,6 +16,7 @@ from somnod.errors import SomnodError
 from somnod.history.choosing import local_time
 from somnod.history.export import export_name, export_night
 from somnod.records import Beat, Desaturation
+from somnod.storage.awake_marks import mark_awake
 from somnod.storage.store import Store
 from support.stores import EVENING_S, asleep, event, notice, recording, stored_nights
 
@@ -136,6 +137,29 @@ def test_json_holds_every_record_once_in_unix_time(tmp_path, tape):
     assert [vitals["time_s"] - EVENING_S for vitals in night["vitals"]] == list(range(1, 1301))
     assert [(each["onset_s"] - EVENING_S, each["wrong"]) for each in night["events"]] == [(5, True), (700.25, False)]
     assert [len(night[key]) for key in ("alerts", "desaturations", "beats")] == [1, 1, 1]
+
+
+def test_every_format_has_the_sleep_estimate_probable_events_and_awake_marks(tmp_path):
+    with recording(tmp_path) as tape:
+        tape.sleep(2)
+        seconds = [*asleep(2, 4, asleep=False), *asleep(4, 8, asleep=True)]
+        tape.recorder.add_observations([*seconds, event(5.5, 10, "obstructive_apnea", probable=True)])
+    with Store(tmp_path) as store:
+        mark_awake(store, store.night(1), EVENING_S + 3, EVENING_S + 6, awake=True)
+    rows = read_csv(tmp_path, "csv")
+    assert [row["asleep"] for row in rows] == ["", "", *"001111"]
+    assert [row["marked_awake"] for row in rows] == [*"00011100"]
+    assert [(row["probable"], row["marked_awake"]) for row in read_csv(tmp_path, "events-csv")] == [("1", "1")]
+    night = json.loads(exported(tmp_path, "json"))
+    assert [vitals["asleep"] for vitals in night["vitals"]] == [None] * 2 + [False] * 2 + [True] * 4
+    assert [(each["probable"], each["marked_awake"]) for each in night["events"]] == [(True, True)]
+    assert night["awake_marks"] == [[EVENING_S + 3, EVENING_S + 6]]
+    with read_edf(tmp_path) as edf:
+        assert [each for each in zip(*edf.readAnnotations(), strict=True) if "No signal" not in each[2]] == [
+            (3, 3, "Marked awake"),
+            (4, 4, "Asleep (estimate)"),
+            (5.5, 10, "Obstructive apnea (probable) (marked awake)"),
+        ]
 
 
 @pytest.mark.parametrize("name", HOSTILE_NAMES)

@@ -14,6 +14,7 @@ from somnod.records import Event
 from somnod.sources.simulator.simulation import Simulation
 from somnod.status import AlertNotice
 from somnod.storage import entries
+from somnod.storage.awake_marks import mark_awake
 from somnod.storage.store import Store
 from support.stores import EVENING_S, asleep, event, notice, recording, row_counts
 
@@ -75,6 +76,17 @@ def test_a_new_result_replaces_the_old_and_keeps_the_note_the_marks_and_what_was
         assert [alert.id for alert in store.records(night, AlertNotice)] == ["announced"]
         rows = row_counts(tmp_path)
         assert (rescore_night(store, night), row_counts(tmp_path)) == (night, rows)
+
+
+def test_a_stretch_that_is_marked_awake_stays_and_takes_out_what_is_now_found_in_it(tmp_path):
+    scored_poorly(tmp_path)
+    with Store(tmp_path) as store:
+        mark_awake(store, store.night(1), EVENING_S, EVENING_S + 300, awake=True)
+        before = store.night(1).corrections
+        night = rescore_night(store, store.night(1))
+    assert (before.awake_event_count, before.monitored_s) == (2, 300)
+    assert (night.corrections.awake_marks, night.corrections.awake_event_count) == (before.awake_marks, 1)
+    assert night.corrections.monitored_s == night.summary.monitored_s < 300
 
 
 def test_a_night_without_its_raw_signals_keeps_its_scoring(tmp_path):

@@ -93,3 +93,18 @@ def recording(data_dir, anchor_s=EVENING_S, *, config=None, channels=CHANNELS, *
         assert recorder.is_alive()
     finally:
         recorder.close(60)
+
+
+def store_sleep_night(data_dir, *, estimated=True):
+    """Five hours with a probable event every 10 min. The first hour is awake, with 5 min of movement from 3100 s."""
+    estimates = (False, True) if estimated else (None, None)
+    seconds = [
+        *asleep(0, 3100, asleep=estimates[0]),
+        *asleep(3100, 3400, asleep=estimates[0], moving=True, unmonitored="movement"),
+        *asleep(3400, 3600, asleep=estimates[0]),
+        *asleep(3600, 18_000, asleep=estimates[1]),
+    ]
+    events = [event(0.5 + 600 * count, kind="obstructive_apnea", probable=True) for count in range(30)]
+    with recording(data_dir) as tape:
+        tape.recorder.add_observations([*seconds, *events])
+    return data_dir

@@ -14,15 +14,15 @@ def go_to(page, view):
 
 
 def test_trends_show_each_measure_with_its_median_and_lead_to_the_nights(page, url, client):
-    median = client.get("/api/trends").json["medians"]["event_index"][-1]
+    median = client.get("/api/trends").json["medians"]["graded_index"][-1]
     page.goto(f"{url}#/trends")
     expect(page.locator(".index strong")).to_have_text(f"{median:.1f}")
-    for measure in ("event_index", "time_in_bed_s", "resting_heart_rate", "resting_breathing_rate", "rmssd_ms"):
+    for measure in ("graded_index", "time_in_bed_s", "resting_heart_rate", "resting_breathing_rate", "rmssd_ms"):
         wait_inked(page, f'.trend[data-name="{measure}"]')
     page.get_by_role("link", name="Year").click()
     expect(page.get_by_role("link", name="Year")).to_have_attribute("aria-current", "true")
     expect(page.locator("tbody tr")).to_have_count(3)
-    page.locator('.trend[data-name="event_index"] .u-over').click()
+    page.locator('.trend[data-name="graded_index"] .u-over').click()
     expect(page).to_have_url(f"{url}#/night/2")
     drawn(page)
 
@@ -40,7 +40,7 @@ def test_the_report_covers_a_night_or_a_range(page, url, excused):
     expect(page.get_by_role("link", name="Signals (EDF+)")).to_have_count(0)  # that night has none
     page.get_by_label("Report on").select_option("range")
     expect(report.get_by_text("Of 3 nights")).to_be_visible()
-    wait_inked(report, '.trend[data-name="event_index"]')
+    wait_inked(report, '.trend[data-name="graded_index"]')
     excused.append("status of 400")
     page.get_by_label("From").fill("2026-04-01")
     expect(page.get_by_text("there are no nights between those dates")).to_be_visible()

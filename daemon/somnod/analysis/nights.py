@@ -32,6 +32,7 @@ HOUR_S = 3600
 NIGHT_GAP_S = HOUR_S  # longer than a trip to the toilet or a reboot, shorter than the time before a nap
 LONGEST_NIGHT_S = 16 * HOUR_S  # someone who stays in bed, or a sensor that says so, still gets a record a day
 GRADED_S = 4 * HOUR_S  # home sleep tests ask for this much, since events crowd into parts of a night
+GRADED_SLEEP_S = 2 * HOUR_S  # a clinic diagnoses from this much sleep when it splits a night
 NAP_S = 3 * HOUR_S  # up to two sleep cycles
 FINDING_SLEEPER_S = 120  # the sensors take up to this long
 _GRADED_HOUR_S = 1200  # with less, two events would already lift an hour out of the normal band

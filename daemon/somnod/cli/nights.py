@@ -81,6 +81,7 @@ def _remarks(night: StoredNight) -> str:
         "" if night.origin == "live" else night.origin,
         "times assumed" if night.start_assumed else "",
         f"{night.wrong_count} marked wrong" if night.wrong_count else "",
+        "time marked awake" if night.corrections.awake_marks else "",
         note + ("..." if len(night.note) > _REMARK_LENGTH else ""),
     )
     return ", ".join(filter(None, remarks))

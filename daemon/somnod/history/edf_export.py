@@ -1,4 +1,4 @@
-"""A night's raw signals as EDF+, with its events, alerts and gaps as annotations."""
+"""A night's raw signals as EDF+, with its events, alerts, sleep and gaps as annotations."""
 
 import io
 import math
@@ -15,6 +15,7 @@ from somnod.history.choosing import local_time
 from somnod.records import CheyneStokesRun, Desaturation
 from somnod.status import AlertNotice
 from somnod.storage import raw
+from somnod.storage.awake_marks import asleep_stretches
 from somnod.storage.night_rows import StoredNight
 from somnod.storage.store import Store
 
@@ -114,8 +115,18 @@ def _findings(store: Store, night: StoredNight) -> Iterator[edfio.EdfAnnotation]
 
     for stored in store.events(night):
         event = stored.event
-        remarks = ("" if event.confirmed else " (unconfirmed)") + (" (marked wrong)" if stored.wrong else "")
+        applies = {
+            "probable": event.probable,
+            "unconfirmed": not event.confirmed,
+            "marked wrong": stored.wrong,
+            "marked awake": stored.marked_awake,
+        }
+        remarks = "".join(f" ({remark})" for remark in applies if applies[remark])
         yield annotation(event.onset_s, event.duration_s, event.type.replace("_", " ").capitalize() + remarks)
+    for start_s, end_s in asleep_stretches(store, night):
+        yield annotation(start_s, end_s - start_s, "Asleep (estimate)")
+    for start_s, end_s in night.corrections.awake_marks:
+        yield annotation(start_s, end_s - start_s, "Marked awake")
     for fall in store.records(night, Desaturation):
         yield annotation(fall.onset_s, fall.duration_s, "Desaturation")
     for run in store.records(night, CheyneStokesRun):

@@ -13,7 +13,7 @@ from somnod.history.choosing import local_time, night_date
 from somnod.records import Beat, Breath, CheyneStokesRun, Desaturation, HeartVariability, NostrilRate, Vitals
 from somnod.status import AlertNotice
 from somnod.storage.night_rows import StoredNight
-from somnod.storage.store import Store
+from somnod.storage.store import Store, StoredEvent
 
 ExportFormat = Literal["edf", "csv", "events-csv", "json"]
 
@@ -53,8 +53,7 @@ def export_night(
     elif export_format == "json":
         file.writelines(_json_pieces(store, night, sleeper))
     else:
-        rows = _vitals_rows(store, night) if export_format == "csv" else _event_rows(store, night)
-        _write_csv(file, rows, sleeper, night)
+        _write_csv(file, (_vitals_rows if export_format == "csv" else _event_rows)(store, night, sleeper))
 
 
 def night_json(night: StoredNight) -> dict[str, object]:
@@ -71,8 +70,16 @@ def night_json(night: StoredNight) -> dict[str, object]:
         "note": night.note,
         "wrong_count": night.wrong_count,
         "corrected_index": night.corrected_index,
+        "corrected_sleep_index": night.corrected_sleep_index,
+        "corrected_asleep_s": night.corrected_asleep_s,
+        "awake_marks": night.corrections.awake_marks,
         "summary": night.summary,
     }
+
+
+def event_json(stored: StoredEvent) -> dict[str, object]:
+    marks = {"wrong": stored.wrong, "marked_awake": stored.marked_awake}
+    return {"id": stored.id, **msgspec.structs.asdict(stored.event), **marks}
 
 
 def _chunks(night: StoredNight) -> Iterator[tuple[float, float]]:
@@ -82,9 +89,7 @@ def _chunks(night: StoredNight) -> Iterator[tuple[float, float]]:
 
 
 def _json_pieces(store: Store, night: StoredNight, sleeper: str) -> Iterator[bytes]:
-    events = [
-        {"id": each.id, **msgspec.structs.asdict(each.event), "wrong": each.wrong} for each in store.events(night)
-    ]
+    events = [event_json(each) for each in store.events(night)]
     yield msgspec.json.encode({"sleeper": sleeper, **night_json(night), "events": events})[:-1]
     for key, record_type in _JSON_LISTS.items():
         yield f',"{key}":['.encode()
@@ -94,32 +99,36 @@ def _json_pieces(store: Store, night: StoredNight, sleeper: str) -> Iterator[byt
     yield b"}\n"
 
 
-def _vitals_rows(store: Store, night: StoredNight) -> Iterator[list[object]]:
+def _vitals_rows(store: Store, night: StoredNight, sleeper: str) -> Iterator[list[object]]:
+    """A new column goes last, here and for events, since other programs may count them."""
     present = {*night.summary.quality_s, *(channel.role for channel in night.channels)}
     roles = [role for role in ROLES if role in present]
-    yield ["time", "time_s", *_VITALS_COLUMNS, *(f"{role}_quality" for role in roles)]
+    qualities = [f"{role}_quality" for role in roles]
+    yield ["time", "time_s", *_VITALS_COLUMNS, *qualities, "sleeper", "origin", "asleep", "marked_awake"]
     for chunk in _chunks(night):
         for vitals in store.records(night, Vitals, *chunk):
             values = (getattr(vitals, column) for column in _VITALS_COLUMNS)
-            yield [*_times(night, vitals.time_s), *values, *map(vitals.quality.get, roles)]
+            row = [*_times(night, vitals.time_s), *values, *map(vitals.quality.get, roles), sleeper, night.origin]
+            yield [*row, vitals.asleep, any(mark.holds(vitals.time_s - 1) for mark in night.corrections.awake_marks)]
 
 
-def _event_rows(store: Store, night: StoredNight) -> Iterator[list[object]]:
-    yield ["time", "onset_s", *_EVENT_COLUMNS, "wrong", "id"]
+def _event_rows(store: Store, night: StoredNight, sleeper: str) -> Iterator[list[object]]:
+    yield ["time", "onset_s", *_EVENT_COLUMNS, "wrong", "id", "sleeper", "origin", "probable", "marked_awake"]
     for stored in store.events(night):
         values = (getattr(stored.event, column) for column in _EVENT_COLUMNS)
-        yield [*_times(night, stored.event.onset_s), *values, stored.wrong, stored.id]
+        row = [*_times(night, stored.event.onset_s), *values, stored.wrong, stored.id, sleeper, night.origin]
+        yield [*row, stored.event.probable, stored.marked_awake]
 
 
 def _times(night: StoredNight, time_s: float) -> tuple[str, float]:
     return local_time(time_s).isoformat(timespec="seconds"), time_s - night.summary.start_s
 
 
-def _write_csv(file: IO[bytes], rows: Iterable[list[object]], sleeper: str, night: StoredNight) -> None:
+def _write_csv(file: IO[bytes], rows: Iterable[list[object]]) -> None:
     line = io.StringIO()
     writer = csv.writer(line)
-    for number, row in enumerate(rows):
-        writer.writerow(map(_cell, [*row, *((sleeper, night.origin) if number else ("sleeper", "origin"))]))
+    for row in rows:
+        writer.writerow(map(_cell, row))
         file.write(line.getvalue().encode())
         line.seek(0)
         line.truncate()

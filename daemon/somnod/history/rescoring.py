@@ -12,8 +12,10 @@ from somnod.history.importing import alert_notices
 from somnod.records import Observation, shifted
 from somnod.status import AlertNotice
 from somnod.storage import entries, signals
+from somnod.storage.awake_marks import measure_marks_again
 from somnod.storage.night_rows import StoredNight, post_night, replace_summary
-from somnod.storage.store import Span, Store, StoredEvent, spans
+from somnod.storage.spans import Span
+from somnod.storage.store import Store, StoredEvent, spans
 
 _LEAD_IN_S = 6 * HOUR_S  # the engine first sees what it saw before the night, as far back as this
 _TAIL_S = 600  # an event is scored some time after it starts
@@ -26,7 +28,8 @@ def rescore_night(
 ) -> StoredNight:
     """Replace the night's records and summary, all or nothing. No daemon may still be adding to it.
 
-    Its limits, its note and the alerts that were announced stay. A mark moves to the event that overlaps its own.
+    Its limits, its note, its awake marks and the alerts that were announced stay. The mark on a wrong event moves to
+    the event that overlaps it.
     """
     with store.database.reading() as connection:
         parts = [(span, entries.last_detail_s(connection, span.stored.id)) for span in spans(connection, night)]
@@ -125,6 +128,7 @@ def _replace(
             entries.erase_records(connection, stored.id, [AlertNotice], after_s, until_s)
             entries.add_records(connection, stored.id, alert_notices(stored.run, found), live=False)
     replace_summary(connection, night.id, summary)
+    measure_marks_again(store, night)
     post_night(connection, summary, spans(connection, night)[0].stored, live=False)
     connection.execute("DELETE FROM marks WHERE night = ?", (night.id,))
     for event in store.events(night) if marked else ():

@@ -7,7 +7,8 @@ from somnod.analysis.nights import Night
 from somnod.storage import entries, signals
 from somnod.storage.night_rows import StoredNight, remove_night, select_nights
 from somnod.storage.runs import remove_run
-from somnod.storage.store import Span, Store, spans
+from somnod.storage.spans import Span
+from somnod.storage.store import Store, spans
 
 _MARGIN_S = 600  # getting into and out of bed is part of what the user wants gone
 _STEP_S = 1800  # a transaction this small does not keep a running daemon waiting
@@ -15,7 +16,7 @@ _RECORD_TYPES = [kind for kind in entries.RECORD_TYPES if kind is not Night]
 
 
 def delete_night(store: Store, night: StoredNight) -> None:
-    """Overwrite its signals, records, note and summary. No daemon may still be adding to it.
+    """Overwrite its signals, records, note, marks and summary. No daemon may still be adding to it.
 
     The summary goes last, so that a deletion that was interrupted can be repeated.
     """

@@ -25,7 +25,26 @@ from somnod.records import (
 )
 from somnod.status import AlertNotice, Health
 
-Record: TypeAlias = Observation | AlertNotice | Health | Night
+
+class AwakeMark(msgspec.Struct, frozen=True, kw_only=True):
+    """A stretch in which the user says that the sleeper was awake.
+
+    It keeps what the vitals say of its seconds, so that listing nights need not read them and retention may drop them.
+    """
+
+    time_s: float
+    """Its end."""
+    duration_s: int
+    monitored: tuple[tuple[int, int], ...]
+    """From and to, in seconds from its start, as is `asleep`."""
+    asleep: tuple[tuple[int, int], ...]
+
+    @property
+    def start_s(self) -> float:
+        return self.time_s - self.duration_s
+
+
+Record: TypeAlias = Observation | AlertNotice | Health | Night | AwakeMark
 AnyRecord = TypeVar("AnyRecord", bound=Record)
 
 # Frequent records share compressed rows of this kind, timed by their latest; all others have a row each.
@@ -40,6 +59,7 @@ _KINDS: dict[type, str] = {
     HeartVariability: "heart_variability",
     Night: "night",
     Health: "health",
+    AwakeMark: "awake_mark",
 }
 _TYPES = {kind: record_type for record_type, kind in _KINDS.items()}
 RECORD_TYPES: tuple[type[Record], ...] = (*_SECTIONS, *_KINDS)

@@ -7,11 +7,13 @@ from typing import Any
 
 import msgspec
 
-from somnod.analysis.nights import NIGHT_GAP_S, Night, per_hour
+from somnod.analysis.nights import GRADED_SLEEP_S, NIGHT_GAP_S, Night, per_hour
 from somnod.channels import Channel
 from somnod.records import shifted
 from somnod.storage import entries
+from somnod.storage.corrections import Corrections, read_corrections, read_wrong_ids
 from somnod.storage.runs import Origin, StoredRun, decode_run
+from somnod.storage.spans import run_spans
 
 
 class StoredNight(msgspec.Struct, frozen=True, kw_only=True):
@@ -19,7 +21,7 @@ class StoredNight(msgspec.Struct, frozen=True, kw_only=True):
 
     id: int
     summary: Night
-    """As scored, whatever is marked wrong."""
+    """As scored, whatever the user has marked."""
     origin: Origin
     label: str
     """The name of the file that it came from."""
@@ -31,6 +33,7 @@ class StoredNight(msgspec.Struct, frozen=True, kw_only=True):
     run_ids: tuple[int, ...]
     start_assumed: bool = False
     """It came from a file with no date, so its date and clock times are a guess."""
+    corrections: Corrections = Corrections()
 
     @property
     def ongoing(self) -> bool:
@@ -39,8 +42,26 @@ class StoredNight(msgspec.Struct, frozen=True, kw_only=True):
 
     @property
     def corrected_index(self) -> float | None:
-        """The index without the events that are marked wrong."""
-        return per_hour(self.summary.event_count - self.wrong_count, self.summary.monitored_s)
+        """The event index without the events that are marked wrong and the stretches that are marked awake."""
+        count = self.summary.event_count - self.wrong_count - self.corrections.awake_event_count
+        return per_hour(count, self.summary.monitored_s - self.corrections.monitored_s)
+
+    @property
+    def corrected_asleep_s(self) -> float | None:
+        return None if self.summary.asleep_s is None else self.summary.asleep_s - self.corrections.asleep_s
+
+    @property
+    def corrected_sleep_index(self) -> float | None:
+        """The sleep index without the same."""
+        if self.summary.sleep_index is None:
+            return None
+        count = (self.summary.sleep_event_count or 0) - self.corrections.sleep_event_count
+        return per_hour(count, self.corrected_asleep_s or 0, least_s=GRADED_SLEEP_S)
+
+    @property
+    def corrected_graded_index(self) -> float | None:
+        """The correction of the index that the night is graded by. None too if the marks leave too little time."""
+        return self.corrected_index if self.summary.sleep_index is None else self.corrected_sleep_index
 
 
 _log = logging.getLogger(__name__)
@@ -50,29 +71,31 @@ _decode_ids = msgspec.json.Decoder(tuple[int, ...]).decode
 
 def select_nights(connection: Connection, clauses: str, *parameters: object) -> list[StoredNight]:
     rows = connection.execute(
-        "SELECT id, summary, finished, note, runs, (SELECT count(*) FROM marks WHERE night = nights.id),"
-        f" (SELECT body FROM runs WHERE id = first_run) FROM nights {clauses}",
+        f"SELECT id, summary, finished, note, runs, (SELECT body FROM runs WHERE id = first_run) FROM nights {clauses}",
         parameters,
     )
-    return [night for row in rows if (night := _decode_night(row))]
+    return [night for row in rows if (night := _decode_night(connection, row))]
 
 
-def _decode_night(row: tuple[Any, ...]) -> StoredNight | None:
+def _decode_night(connection: Connection, row: tuple[Any, ...]) -> StoredNight | None:
     """One damaged summary must not hide all the others."""
-    night_id, summary, finished, note, run_ids, wrong_count, run_body = row
+    night_id, summary_body, finished, note, ids_body, run_body = row
     try:
-        run = decode_run(run_body)
+        run, summary, run_ids = decode_run(run_body), _decode_summary(summary_body), _decode_ids(ids_body)
+        spans = run_spans(connection, run_ids, summary.start_s, summary.end_s)
+        wrong_ids = read_wrong_ids(connection, night_id)
         return StoredNight(
             id=night_id,
-            summary=_decode_summary(summary),
+            summary=summary,
             origin=run.origin,
             label=run.label,
             start_assumed=run.start_assumed,
             channels=run.channels,
             finished=bool(finished),
             note=note,
-            wrong_count=wrong_count,
-            run_ids=_decode_ids(run_ids),
+            wrong_count=len(wrong_ids),
+            run_ids=run_ids,
+            corrections=read_corrections(connection, summary, spans, wrong_ids),
         )
     except (msgspec.DecodeError, TypeError) as error:
         _log.warning("night %d is damaged, and is left out (%s)", night_id, error)

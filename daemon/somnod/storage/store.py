@@ -3,7 +3,7 @@
 import math
 from pathlib import Path
 from sqlite3 import Connection
-from typing import NamedTuple, Self
+from typing import Self
 
 import msgspec
 
@@ -11,10 +11,11 @@ from somnod.analysis.nights import instant_s
 from somnod.errors import SomnodError
 from somnod.records import Event, shifted
 from somnod.storage import entries
+from somnod.storage.corrections import mark_around, read_awake_marks, read_wrong_ids
 from somnod.storage.database import Database
 from somnod.storage.entries import AnyRecord
 from somnod.storage.night_rows import StoredNight, select_nights
-from somnod.storage.runs import StoredRun, load_runs
+from somnod.storage.spans import Span, run_spans
 
 LONGEST_NOTE = 2000
 _LARGEST_ID = 2**63 - 1
@@ -25,14 +26,8 @@ class StoredEvent(msgspec.Struct, frozen=True, kw_only=True):
     event: Event
     wrong: bool
     """Whether the user has marked it so."""
-
-
-class Span(NamedTuple):
-    """The part of one run that lies in a night, in the run's own time."""
-
-    stored: StoredRun
-    after_s: float
-    until_s: float
+    marked_awake: bool = False
+    """Whether it starts in a stretch that the user has marked awake."""
 
 
 class Store:
@@ -85,11 +80,13 @@ class Store:
     def events(self, night: StoredNight) -> list[StoredEvent]:
         found = []
         with self.database.reading() as connection:
-            wrong = {row[0] for row in connection.execute("SELECT event FROM marks WHERE night = ?", (night.id,))}
-            for stored, after_s, until_s in spans(connection, night):
+            parts = spans(connection, night)
+            wrong, marks = read_wrong_ids(connection, night.id), read_awake_marks(connection, parts)
+            for stored, after_s, until_s in parts:
                 for event in entries.read_records(connection, stored.id, [Event], after_s, until_s):
                     event_id, in_unix_time = stored.run.event_id(event), shifted(event, stored.run.anchor_s)
-                    found.append(StoredEvent(id=event_id, event=in_unix_time, wrong=event_id in wrong))
+                    is_wrong, is_awake = event_id in wrong, mark_around(marks, stored, event) is not None
+                    found.append(StoredEvent(id=event_id, event=in_unix_time, wrong=is_wrong, marked_awake=is_awake))
         return found
 
     def set_note(self, night: StoredNight, note: str) -> None:
@@ -113,9 +110,4 @@ def spans(
     connection: Connection, night: StoredNight, start_s: float = -math.inf, end_s: float = math.inf
 ) -> list[Span]:
     """Where to find the part of a night that lies between two Unix times."""
-    start_s, end_s = max(start_s, night.summary.start_s), min(end_s, night.summary.end_s)
-    # Rounding undoes the error of adding an anchor, which would move a second across the night's edge.
-    return [
-        Span(stored, round(start_s - stored.run.anchor_s, 4), round(end_s - stored.run.anchor_s, 4))
-        for stored in load_runs(connection, night.run_ids)
-    ]
+    return run_spans(connection, night.run_ids, max(start_s, night.summary.start_s), min(end_s, night.summary.end_s))

@@ -13,6 +13,7 @@ from werkzeug.exceptions import BadRequest, NotFound, ServiceUnavailable
 from somnod.errors import SomnodError
 from somnod.history.choosing import day_start_s, find_night, night_date
 from somnod.history.export import ExportFormat, export_name, export_night
+from somnod.storage.awake_marks import mark_awake
 from somnod.storage.database import StoreError
 from somnod.storage.night_rows import StoredNight
 from somnod.storage.store import Store
@@ -36,6 +37,12 @@ class _Mark(msgspec.Struct):
     wrong: bool
 
 
+class _AwakeMark(msgspec.Struct):
+    start_s: float
+    end_s: float
+    awake: bool
+
+
 def night_routes(name: str, data_dir: Path) -> Blueprint:
     routes = Blueprint("nights", __name__)
 
@@ -53,6 +60,7 @@ def night_routes(name: str, data_dir: Path) -> Blueprint:
     routes.get("/nights/<night>/timeline")(show_timeline)
     routes.put("/nights/<night>/note")(set_note)
     routes.put("/nights/<night>/events/<event>")(mark_event)
+    routes.put("/nights/<night>/awake")(mark_stretch)
     routes.get("/nights/<night>/export.<format>")(download)
     routes.get("/trends")(show_trends)
     routes.get("/report")(show_report)
@@ -89,6 +97,12 @@ def set_note(night: str) -> Response:
 
 def mark_event(night: str, event: str) -> Response:
     g.store.mark_event(_find(night), event, wrong=body(_Mark).wrong)
+    return show_night(night)
+
+
+def mark_stretch(night: str) -> Response:
+    found, mark = _find(night), body(_AwakeMark)
+    mark_awake(g.store, found, mark.start_s, mark.end_s, awake=mark.awake)
     return show_night(night)
 
 

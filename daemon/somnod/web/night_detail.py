@@ -7,6 +7,7 @@ import msgspec
 from somnod.analysis.nights import LONGEST_NIGHT_S
 from somnod.channels import Role
 from somnod.history.analyze import Alert, fold_alerts, is_during
+from somnod.history.export import event_json
 from somnod.records import AlertChange, CheyneStokesRun, Desaturation, shifted
 from somnod.status import AlertNotice
 from somnod.storage import entries, raw
@@ -29,8 +30,7 @@ def night_detail(store: Store, night: StoredNight) -> dict[str, Any]:
         "channels": raw.night_channels(store, night),
         "has_raw": raw.has_raw(store, night),
         "events": [
-            {"id": id_, **msgspec.structs.asdict(event), "wrong": wrong, "evidence": list(words.evidence(event, dips))}
-            for id_, event, wrong in map(msgspec.structs.astuple, store.events(night))
+            event_json(each) | {"evidence": list(words.evidence(each.event, dips))} for each in store.events(night)
         ],
         "alerts": alerts,
         "desaturations": dips,

@@ -144,8 +144,9 @@ def _typical(nights: Sequence[StoredNight]) -> StoredNight:
 
 
 def _examples(events: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """The longest of each type, leaving out what the user marked wrong."""
-    standing = sorted((event for event in events if not event["wrong"]), key=lambda event: event["duration_s"])
+    """The longest of each type, leaving out what the user marked wrong or awake."""
+    unmarked = (event for event in events if not (event["wrong"] or event["marked_awake"]))
+    standing = sorted(unmarked, key=lambda event: event["duration_s"])
     longest = {event["type"]: event for event in standing}
     return [longest[kind] for kind in labels.EVENTS if kind in longest][:_EXAMPLES]
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from operator import attrgetter
-from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -12,11 +11,13 @@ from somnod.analysis.streaming import Flags
 from somnod.channels import Channel
 from somnod.records import Beat, Breath, Vitals
 from somnod.storage import entries, raw
+from somnod.storage.corrections import Stretch
 from somnod.storage.night_rows import StoredNight
 from somnod.storage.store import Store, spans
 from somnod.web.waveforms import DEFAULT_POINTS, Trace, Waveform, summary, trace, waveforms
 
 _VITALS = ("breathing_rate", "heart_rate", "spo2")
+_read_numbers = attrgetter("time_s", *_VITALS, "moving", "asleep")
 _STATES = (None, "starting", "movement", "out_of_bed", "no_signal")
 _READ_S = 1800  # a night is read in parts, since a whole one's records would add a tenth to the daemon's memory
 _MARKED_S = 300  # in a longer stretch, single breaths and beats run into each other
@@ -24,11 +25,6 @@ _FILTERED_S = 1800  # beyond these two, filtering takes longer than a zoom shoul
 _FILTERED_SAMPLES = 400_000
 _SETTLING_S = 10
 _SHORTEST_BUCKET_S = 4  # about a breath, so that a bucket's range is the depth of breathing
-
-
-class Stretch(NamedTuple):
-    start_s: float
-    end_s: float
 
 
 class Timeline(msgspec.Struct, frozen=True, kw_only=True):
@@ -40,12 +36,15 @@ class Timeline(msgspec.Struct, frozen=True, kw_only=True):
     beats: list[Beat]
     movement: list[Stretch]
     unmonitored: dict[str, list[Stretch]]
+    asleep: list[Stretch]
+    """An estimate, as is `awake`. Where the sensors cannot tell, a second is in neither."""
+    awake: list[Stretch]
 
 
 def timeline(store: Store, night: StoredNight, start_s: float, end_s: float, points: int = DEFAULT_POINTS) -> Timeline:
     """The range must lie within the night."""
     first_s, seconds = _seconds(store, night, start_s, end_s)
-    *columns, moving, states = seconds
+    *columns, moving, asleep, states = seconds
     states[np.isnan(states)] = _STATES.index("no_signal")  # the daemon was not running
     is_marked = end_s - start_s <= _MARKED_S
     shapes = (Waveform(name, first_s, 1.0, values) for name, values in zip(_VITALS, columns, strict=True))
@@ -59,18 +58,20 @@ def timeline(store: Store, night: StoredNight, start_s: float, end_s: float, poi
         beats=store.records(night, Beat, start_s, end_s) if is_marked else [],
         movement=_stretches(moving == 1, first_s),
         unmonitored={state: _stretches(states == code, first_s) for code, state in enumerate(_STATES) if state},
+        asleep=_stretches(asleep == 1, first_s),
+        awake=_stretches(asleep == 0, first_s),
     )
 
 
 def _seconds(store: Store, night: StoredNight, start_s: float, end_s: float) -> tuple[float, np.ndarray]:
-    """The end of the first second, and rows of the vitals, movement and state with a column a second."""
+    """The end of the first second, and rows of the vitals, movement, sleep and state with a column a second."""
     origin_s = night.summary.start_s
     first, last = max(1, math.floor(start_s - origin_s)), math.ceil(end_s - origin_s - 1e-3)
-    seconds = np.full((len(_VITALS) + 2, max(0, last - first + 1)), np.nan)
+    seconds = np.full((len(_VITALS) + 3, max(0, last - first + 1)), np.nan)
     for part in range(first, last + 1, _READ_S):
         stretch = Stretch(origin_s + part - 0.5, origin_s + min(part + _READ_S, last + 1) - 0.5)
         for anchor_s, records in _vitals(store, night, stretch):
-            times_s, *rows = np.array(list(map(attrgetter("time_s", *_VITALS, "moving"), records)), float).T
+            times_s, *rows = np.array(list(map(_read_numbers, records)), float).T
             places = np.clip(np.rint(times_s + anchor_s - origin_s).astype(int), first, last) - first
             seconds[:, places] = [*rows, [_STATES.index(record.unmonitored) for record in records]]
     return origin_s + first, seconds

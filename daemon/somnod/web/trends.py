@@ -9,6 +9,7 @@ import msgspec
 from somnod.analysis.nights import index_band
 from somnod.history.choosing import night_date
 from somnod.records import IndexBand
+from somnod.storage.corrections import Stretch
 from somnod.storage.night_rows import StoredNight
 
 RECENT_NIGHTS = 7
@@ -44,6 +45,8 @@ class NightRow(msgspec.Struct, frozen=True, kw_only=True):
     graded_index: float | None
     """The one that `band` grades."""
     band: IndexBand | None
+    corrected_graded_index: float | None
+    awake_marks: tuple[Stretch, ...]
     time_in_bed_s: float
     asleep_s: float | None
     resting_breathing_rate: float | None
@@ -69,6 +72,8 @@ def night_row(night: StoredNight) -> NightRow:
         sleep_index=summary.sleep_index,
         graded_index=summary.graded_index,
         band=summary.band,
+        corrected_graded_index=night.corrected_graded_index,
+        awake_marks=night.corrections.awake_marks,
         time_in_bed_s=summary.time_in_bed_s,
         asleep_s=summary.asleep_s,
         resting_breathing_rate=summary.resting_breathing_rate,

@@ -80,11 +80,17 @@ def sentences(stored: StoredNight, alerts: Sequence[Alert]) -> Iterator[str]:
         yield f"Oxygen was under 90 % for {duration(night.spo2_under_90_s or 0)}."
     if (blind_s := night.unmonitored_s.get("no_signal", 0)) >= _WORTH_MENTIONING_S:
         yield f"For {duration(blind_s)} no sensor gave a usable signal, so events may have been missed."
-    if stored.wrong_count:
-        without = (
-            "" if stored.corrected_index is None else f"; without, the index would be {stored.corrected_index:.1f}"
-        )
-        yield f"You marked {counted(stored.wrong_count, 'event')} as wrong{without}."
+    if stored.wrong_count or stored.corrections.awake_marks:
+        yield _correction(stored)
+
+
+def _correction(stored: StoredNight) -> str:
+    awake_s = sum(end_s - start_s for start_s, end_s in stored.corrections.awake_marks)
+    marks = [f"{counted(stored.wrong_count, 'event')} as wrong"] if stored.wrong_count else []
+    marked = f"You marked {' and '.join([*marks, f'{duration(awake_s)} as awake'] if awake_s else marks)}"
+    if (index := stored.corrected_graded_index) is not None:
+        return f"{marked}; without, the index would be {index:.1f} ({index_band(index)})."
+    return f"{marked}; without, too little is left for an index." if stored.summary.band else f"{marked}."
 
 
 def comparison(recent: Trends) -> Iterator[str]:

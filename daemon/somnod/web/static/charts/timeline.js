@@ -19,8 +19,17 @@ function rangeOfAtLeast(height, low, high) {
   return [Math.max(0, Math.floor(low - margin)), Math.ceil(high + margin)];
 }
 
+/** Probable events have a lane of their own. */
+export function eventLane({ type, probable }) {
+  return probable ? "probable" : type;
+}
+
+function isLeftOut({ wrong, marked_awake }) {
+  return wrong || marked_awake;
+}
+
 function eventSpan(event, opacity = 1) {
-  return { start_s: event.onset_s, end_s: event.onset_s + event.duration_s, color: event.type, opacity };
+  return { start_s: event.onset_s, end_s: event.onset_s + event.duration_s, color: eventLane(event), opacity };
 }
 
 export class Timeline {
@@ -76,7 +85,10 @@ export class Timeline {
   }
 
   draw() {
-    for (const { plot, valueRange = [0, 1] } of this.#rows) rescale(plot, this.#range, valueRange);
+    for (const { plot, element, spans, valueRange = [0, 1] } of this.#rows) {
+      if (spans) element.hidden = !spans().length;
+      rescale(plot, this.#range, valueRange);
+    }
   }
 
   /** Shows each vital's value at a time beside its name, or with null its unit alone. */
@@ -92,9 +104,9 @@ export class Timeline {
     const lane = (name, label, spans) => ({ kind: "lane", name, label, spans });
     const stretches = (pairs, tone) => pairs.map(([start_s, end_s]) => ({ start_s, end_s, color: tone }));
     const lasting = (records, type) => records.map((record) => eventSpan({ ...record, type }));
-    const eventLanes = Object.entries(EVENTS).map(([type, label]) =>
-      lane(type, label, () =>
-        this.night.events.filter((each) => each.type === type).map((each) => eventSpan(each, each.wrong ? 0.25 : 1)),
+    const eventLanes = Object.entries({ probable: "Probable obstructive apnea", ...EVENTS }).map(([name, label]) =>
+      lane(name, label, () =>
+        this.night.events.filter((each) => eventLane(each) === name).map((each) => eventSpan(each, isLeftOut(each) ? 0.25 : 1)),
       ),
     );
     const alerts = (severity) => {
@@ -107,11 +119,15 @@ export class Timeline {
       ["desaturations", "Oxygen dips", lasting(night.desaturations, "oxygen")],
       ["warnings", "Warnings", alerts("warning")],
       ["critical", "Critical alerts", alerts("critical")],
+      ["asleep", "Asleep (estimate)", stretches(whole.asleep, "sleep")],
+      ["awake", "Awake (estimate)", stretches(whole.awake, "awake")],
       ["movement", "Movement", stretches(whole.movement, "faint")],
       ["out_of_bed", "Out of bed", stretches(out_of_bed, "muted")],
       ["unmonitored", "Not monitored", stretches([...starting, ...no_signal], "muted")],
     ].map(([name, label, spans]) => lane(name, label, () => spans));
-    return [...eventLanes, ...others].filter((row) => row.spans().length);
+    // This one is there even while it is empty, and shows once the user makes a mark.
+    const marked = lane("marked_awake", "Marked awake", () => stretches(this.night.awake_marks, "awake"));
+    return [...[...eventLanes, ...others].filter((row) => row.spans().length), marked];
   }
 
   #waveforms() {
@@ -174,10 +190,11 @@ export class Timeline {
     if (row.kind === "times") return;
     const [start_s, end_s] = this.#range;
     if (row.spans) return paintSpans(plot, row.spans(), 1.5);
-    const shaded = end_s - start_s <= SHADED_S ? this.night.events.filter((event) => !event.wrong) : [];
+    const shaded = end_s - start_s <= SHADED_S ? this.night.events.filter((event) => !isLeftOut(event)) : [];
     const others = shaded.filter((event) => event.id !== this.selected?.id).map((event) => eventSpan(event, 0.09));
     const unmonitored = Object.values(this.whole.unmonitored).flat();
     paintSpans(plot, unmonitored.map(([from, to]) => ({ start_s: from, end_s: to, color: "faint", opacity: 0.14 })), 0);
+    paintSpans(plot, this.night.awake_marks.map(([from, to]) => ({ start_s: from, end_s: to, color: "awake", opacity: 0.16 })), 0);
     paintSpans(plot, this.selected ? [...others, eventSpan(this.selected, 0.2)] : others);
     if (row.marks) paintMarks(plot, row.marks(), "faint");
   }

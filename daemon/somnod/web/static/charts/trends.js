@@ -10,13 +10,21 @@ const DATE_STEPS = [1, 2, 4, 7, 14, 28, 56, 91, 182, 364, 728];
 const BAND_STARTS = { mild: 5, moderate: 15, severe: 30 };
 const perMinute = (value) => `${figure(value)} /min`;
 const MEASURES = {
-  event_index: { label: "Events an hour", tone: "air", bars: true, text: (value) => figure(value, 1) },
+  graded_index: { label: "Events an hour", tone: "air", bars: true, text: (value) => figure(value, 1), remark: indexRemark },
+  asleep_s: { label: "Time asleep (estimate)", tone: "sleep", bars: true, per: 3600, unit: " h", text: duration },
   time_in_bed_s: { label: "Time in bed", tone: "effort", bars: true, per: 3600, unit: " h", text: duration },
   resting_heart_rate: { label: "Resting heart rate", tone: "heart", margin: 3, text: perMinute },
   resting_breathing_rate: { label: "Resting breathing", tone: "air", margin: 1, text: perMinute },
   rmssd_ms: { label: "Heart variability (RMSSD)", tone: "heart", margin: 5, text: (value) => `${figure(value)} ms` },
   desaturation_index: { label: "Oxygen dips an hour", tone: "oxygen", bars: true, text: (value) => figure(value, 1) },
 };
+
+/** What a night's index counts by, and what the user's marks make of it. */
+function indexRemark({ graded_index, sleep_index, corrected_graded_index }) {
+  if (graded_index === null) return "";
+  const basis = sleep_index === null ? "an hour of monitoring" : "an hour of estimated sleep";
+  return corrected_graded_index === graded_index ? basis : `${basis}, corrected ${figure(corrected_graded_index, 1)}`;
+}
 
 /** A night's date has no time zone, so it is placed and named in UTC. */
 export function dateText(date, options = {}) {
@@ -42,10 +50,10 @@ function drawTrend({ name, measure, container, readout }, { nights, medians }, s
   const text = (value) => (value === null ? "–" : measure.text(value));
   function readOut(index) {
     const night = nights[index];
-    if (night) fill(readout, `${dateText(night.date)}: `, h("strong", text(night[name])), night.note && ` · ${night.note}`);
+    if (night) fill(readout, `${dateText(night.date)}: `, h("strong", text(night[name])), measure.remark && ` ${measure.remark(night)}`, night.note && ` · ${night.note}`);
     else fill(readout, "Recent median: ", h("strong", text(medians[name].at(-1))));
   }
-  const hasBands = name === "event_index";
+  const hasBands = name === "graded_index";
   const range = (_, low, high) =>
     measure.bars ? [0, Math.max(high * 1.08, hasBands ? 17 : 1)] : [low - measure.margin, high + measure.margin];
   const yearInsteadOfDay = days.at(-1) - days[0] > 365 && { day: undefined, year: "numeric" };
@@ -95,8 +103,8 @@ function annotate(plot, nights, days) {
     ctx.fillText(BANDS[band], plot.bbox.left + gap, y(start) - gap / 2);
   }
   ctx.textAlign = "center";
-  nights.forEach(({ note, event_index }, index) => {
-    ctx.fillText(`${event_index === null ? "?" : ""}${note ? "✱" : ""}`, x(days[index]), y(event_index ?? 0) - gap / 2);
+  nights.forEach(({ note, graded_index }, index) => {
+    ctx.fillText(`${graded_index === null ? "?" : ""}${note ? "✱" : ""}`, x(days[index]), y(graded_index ?? 0) - gap / 2);
   });
   ctx.restore();
 }

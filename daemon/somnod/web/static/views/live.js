@@ -1,6 +1,7 @@
 // The Live view: what the daemon sees now.
 
 import { Scope } from "../charts/scope.js";
+import { eventLane } from "../charts/timeline.js";
 import { card, fill, h, refresher, state } from "../dom.js";
 import { duration, figure } from "../format.js";
 import { EVENTS, WAVEFORMS } from "../labels.js";
@@ -77,12 +78,14 @@ function tileContents(now) {
   const vitals = now?.vitals;
   const has = (role) => now?.channels.some((channel) => channel.role === role) ?? role === "bed";
   const inBed = { true: "Yes", false: "No" }[vitals?.in_bed] ?? "–";
+  const sleep = { true: "Asleep", false: "Awake" }[vitals?.asleep];
   return [
     { name: "now", label: "Now", ...breathingNow(now) },
     { name: "breathing_rate", label: "Breathing", value: figure(vitals?.breathing_rate), unit: "/min", remark: vitals?.breathing_label },
     has("bed") && { name: "heart_rate", label: "Heart", value: figure(vitals?.heart_rate), unit: "/min" },
     has("spo2") && { name: "spo2", label: "Oxygen", value: figure(vitals?.spo2), unit: "%" },
     has("bed") && { name: "in_bed", label: "In bed", value: inBed, remark: vitals?.in_bed && (vitals.moving ? "moving" : "lying still") },
+    (sleep || has("bed")) && { name: "asleep", label: "Sleep", value: sleep ?? "–", remark: "estimate" },
   ].filter(Boolean);
 }
 
@@ -101,8 +104,10 @@ function tile({ name, label, value, unit, remark, mood }) {
 
 function eventList(events) {
   if (!events?.length) return h("li.aside", events ? "None since somnod started." : "Unknown");
-  return [...events].reverse().map(({ type, duration_s, ago }) => {
-    const name = h("span", h(`i.swatch.${type}`), `${EVENTS[type]}, ${duration(duration_s)}`);
+  return [...events].reverse().map((event) => {
+    const { type, probable, duration_s, ago } = event;
+    const kind = probable ? `Probable ${EVENTS[type].toLowerCase()}` : EVENTS[type];
+    const name = h("span", h(`i.swatch.${eventLane(event)}`), `${kind}, ${duration(duration_s)}`);
     return h("li", name, h("small", ago > 1 ? `${duration(ago * 60)} ago` : "just now"));
   });
 }

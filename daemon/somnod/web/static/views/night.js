@@ -21,7 +21,7 @@ export function nightTitle({ start_s, end_s }) {
 
 export function nightOptions(nights, selectedId) {
   return nights.map((night) => {
-    const grade = night.band ? `${figure(night.event_index, 1)} an hour` : "not graded";
+    const grade = night.band ? `${figure(night.graded_index, 1)} an hour` : "not graded";
     const what = night.nap ? `${clock(night.start_s)}, short` : grade;
     return h("option", { value: night.id, selected: night.id === selectedId }, `${nightTitle(night)} · ${what}`);
   });

@@ -15,13 +15,17 @@ export class EventPanel {
       const parts = [h("time", clock(event.onset_s)), h("span", h(`i.swatch.${event.type}`), EVENTS[event.type]), h("small", duration(event.duration_s))];
       // One stop for the Tab key in all: N and P step through them.
       const button = h("button", { tabindex: this.#buttons.size ? -1 : 0, onclick: () => onPick(event.id) }, parts);
-      button.classList.toggle("wrong", event.wrong);
       this.#buttons.set(event.id, button);
     }
     this.details = h("section.card.evidence", { "aria-label": "Chosen event", "aria-live": "polite" });
     this.scroller = h("ol.entries", [...this.#buttons.values()].map((button) => h("li", button)));
     this.list = h("section.card.events", h("h2", `All events (${events.length})`), this.scroller);
+    this.strikeOut(events);
     this.show(null);
+  }
+
+  strikeOut(events) {
+    for (const { id, wrong, marked_awake } of events) this.#buttons.get(id)?.classList.toggle("wrong", wrong || marked_awake);
   }
 
   show(event) {
@@ -34,7 +38,6 @@ export class EventPanel {
       return;
     }
     this.#chosen.ariaCurrent = "true";
-    this.#chosen.classList.toggle("wrong", event.wrong);
     this.scroller.scrollTop = this.#chosen.offsetTop - this.scroller.clientHeight / 2;
     const hadFocus = this.details.contains(document.activeElement);
     const problem = h("p.problem");
@@ -45,7 +48,7 @@ export class EventPanel {
       h("h2", h(`i.swatch.${event.type}`), EVENTS[event.type]),
       h("p.aside", `${clock(event.onset_s, true)}, for ${duration(event.duration_s)}`),
       h("ul", event.evidence.map((sentence) => h("li", sentence))),
-      h("div.actions", mark, event.wrong && h("span.badge", "Marked as wrong")),
+      h("div.actions", mark, event.wrong && h("span.badge", "Marked as wrong"), event.marked_awake && h("span.badge", "In a stretch marked awake")),
       problem,
     );
     if (hadFocus) mark.focus();

@@ -2,10 +2,10 @@
 
 import { api } from "../api.js";
 import { followGestures } from "../charts/gestures.js";
-import { Timeline } from "../charts/timeline.js";
+import { eventLane, Timeline } from "../charts/timeline.js";
 import { fill, h } from "../dom.js";
 import { clock, duration } from "../format.js";
-import { EVENTS } from "../labels.js";
+import { AwakePanel } from "./night_awake.js";
 import { EventPanel } from "./night_events.js";
 
 const SHORTEST_S = 8;
@@ -17,21 +17,22 @@ export class Explorer {
   #loading = false;
   #shown = null;
 
-  /** `onChange` gets the night again after an event was marked. */
+  /** `onChange` gets the night again after an event or a stretch was marked. */
   constructor(element, night, whole, { signal, onChange }) {
     Object.assign(this, { night, whole, signal, onChange });
     this.panel = new EventPanel(night.events, { onPick: (id) => this.pick(id), onMark: (...both) => this.#mark(...both) });
+    this.awake = new AwakePanel(night, { onMark: (start_s, end_s, awake) => this.#change("awake", { start_s, end_s, awake }) });
     this.chart = h("div");
     this.position = h("span.position");
     this.problem = h("p.problem", { role: "alert" });
     this.window = h("i");
     const overview = h("div.overview", { "aria-hidden": "true", onclick: (event) => this.#jump(event) }, this.window);
-    const keys = "Keys: N and P step through events, + and − zoom, ← and → move, 0 shows all.";
+    const keys = "Keys: N and P step through events, + and − zoom, ← and → move, 0 shows all, A marks lying awake.";
     const key = "A thick band is deep breathing and a thin one shallow; up close, ▾ marks a breath or a beat. Grey time is not monitored.";
     const help = h("p.aside.help", h("span.mouse", `Drag to zoom in. ${keys}`), h("span.touch", "Pinch to zoom, slide to move, tap an event."), h("span.key", key));
     const noRaw = !night.has_raw && h("p.aside", "The raw signals of this night are not stored, so it has no waveforms.");
     this.card = h("section.card.chart", { "aria-label": "Timeline" }, this.#toolbar(), overview, this.problem, this.chart, noRaw, help);
-    fill(element, this.card, this.panel.details, this.panel.list);
+    fill(element, this.card, this.panel.details, this.panel.list, this.awake.element);
     this.timeline = new Timeline(this.chart, night, whole, { signal });
     followGestures(this.chart, this);
     document.addEventListener("keydown", (event) => this.#press(event), { signal });
@@ -50,6 +51,7 @@ export class Explorer {
     this.window.style.left = `${(100 * (from_s - first_s)) / (last_s - first_s)}%`;
     this.window.style.width = `${(100 * span_s) / (last_s - first_s)}%`;
     this.timeline.setRange(...this.range);
+    this.awake.follow(this.range, span_s >= last_s - first_s - 0.01);
     this.hover(null);
     this.#load();
   }
@@ -79,12 +81,13 @@ export class Explorer {
     this.timeline.readOut(time_s);
   }
 
-  /** In an event type's lane, only that type can be hit. */
+  /** In a lane of events, only those can be hit. */
   click(time_s, secondsPerPixel, target) {
     const lane = target.closest(".row")?.dataset.name;
     const distance_s = ({ onset_s, duration_s }) => Math.max(onset_s - time_s, time_s - onset_s - duration_s, 0);
-    const [nearest] = this.night.events
-      .filter((event) => (!(lane in EVENTS) || event.type === lane) && distance_s(event) <= REACH_PX * secondsPerPixel)
+    const inLane = this.night.events.filter((event) => eventLane(event) === lane);
+    const [nearest] = (inLane.length ? inLane : this.night.events)
+      .filter((event) => distance_s(event) <= REACH_PX * secondsPerPixel)
       .sort((a, b) => distance_s(a) - distance_s(b));
     if (nearest) this.pick(nearest.id);
   }
@@ -121,6 +124,7 @@ export class Explorer {
       "-": () => this.#zoom(ZOOM),
       arrowleft: () => this.#move(-1),
       arrowright: () => this.#move(1),
+      a: () => this.awake.from.focus(),
       0: () => this.showAll(),
       escape: () => this.showAll(),
     }[event.key.toLowerCase()];
@@ -161,12 +165,17 @@ export class Explorer {
   }
 
   async #mark(event, wrong) {
-    const path = `nights/${this.night.id}/events/${encodeURIComponent(event.id)}`;
-    this.night = await api(path, { method: "PUT", body: { wrong } });
+    this.awake.show(await this.#change(`events/${encodeURIComponent(event.id)}`, { wrong }));
+  }
+
+  async #change(part, body) {
+    this.night = await api(`nights/${this.night.id}/${part}`, { method: "PUT", body });
     this.timeline.night = this.night;
+    this.panel.strikeOut(this.night.events);
     this.#choose(this.night.events.find(({ id }) => id === this.timeline.selected?.id) ?? null);
     this.timeline.draw();
     this.onChange(this.night);
+    return this.night;
   }
 
   /** One request at a time, always for the latest range: a slide would otherwise queue dozens on a small computer. */

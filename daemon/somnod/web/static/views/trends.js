@@ -26,7 +26,7 @@ export async function trendsView(main, { argument, signal }) {
   );
   const charts = h("div");
   const key = h("p.aside", `A bar or dot is one night; choose it to open that night. The line is the median of up to ${trends.recent_nights} nights. ✱ marks a note, ? a night with too little monitoring for a grade.`);
-  fill(main, heading, h("section.card", recentVerdict(trends)), h("section.card", charts, key), nightTable(nights), glossary());
+  fill(main, heading, h("section.card", recentVerdict(trends)), h("section.card", charts, key, basisNote(nights)), nightTable(nights), glossary());
   drawTrends(charts, trends, { signal, onPick: (night) => (location.hash = `#/night/${night.id}`) });
 }
 
@@ -35,11 +35,19 @@ function dateAmong(nights, { date }) {
   return dateText(date, date.slice(0, 4) === nights.at(-1).date.slice(0, 4) ? {} : { year: "numeric" });
 }
 
+function basisNote(nights) {
+  const bySleep = nights.filter((night) => night.sleep_index !== null).length;
+  const byMonitoring = nights.filter((night) => night.graded_index !== null).length - bySleep;
+  const bases = [bySleep && "estimated sleep", byMonitoring && "monitoring"].filter(Boolean);
+  const mixed = bases.length > 1 && " The table shows which nights have an estimate.";
+  return bases.length > 0 && h("p.aside", `Events count for each hour of ${bases.join(", or without an estimate, of ")}.`, mixed);
+}
+
 function recentVerdict({ medians, band, graded_nights }) {
   const basis = graded_nights > 1 ? `This is the median of the last ${graded_nights} graded nights.` : "This rests on one night only.";
   const advice = band !== "normal" && graded_nights > 2 && "If it stays there, take a report to a doctor.";
   return verdict({
-    event_index: medians.event_index.at(-1),
+    event_index: medians.graded_index.at(-1),
     band,
     headline: band ? `Recent nights are in the ${band} range.` : "No recent night was long enough to grade.",
     sentences: band ? [basis, "A single night often lands in the wrong range, so go by several.", advice].filter(Boolean) : [],
@@ -47,13 +55,16 @@ function recentVerdict({ medians, band, graded_nights }) {
 }
 
 function nightTable(nights) {
+  const hasSleep = nights.some((night) => night.asleep_s !== null);
+  const corrected = (night) => night.corrected_graded_index !== night.graded_index && h("small", `corrected ${figure(night.corrected_graded_index, 1)}`);
   const row = (night) =>
     h(
       "tr",
       h("td", h("a", { href: `#/night/${night.id}` }, dateAmong(nights, night))),
-      h("td", figure(night.event_index, 1)),
+      h("td", figure(night.graded_index, 1), corrected(night)),
       h("td.text", h(`span.band${night.band ? `.${night.band}` : ""}`, BANDS[night.band] ?? "Not graded")),
-      h("td", duration(night.time_in_bed_s)),
+      hasSleep && h("td", night.asleep_s === null ? "–" : duration(night.asleep_s)),
+      h(hasSleep ? "td.wide" : "td", duration(night.time_in_bed_s)),
       [night.resting_breathing_rate, night.resting_heart_rate, night.rmssd_ms].map((value) => h("td.wide", figure(value))),
       h("td.text.wide.note", night.note),
     );
@@ -63,7 +74,8 @@ function nightTable(nights) {
     fill(body, newestFirst.map(row));
     target.remove();
   }
-  const titles = [h("th", "Night"), h("th", "Events /h"), h("th.text", "Range"), h("th", "In bed")];
+  const times = hasSleep ? [h("th", "Asleep", h("small", "estimate")), h("th.wide", "In bed")] : h("th", "In bed");
+  const titles = [h("th", "Night"), h("th", "Events /h"), h("th.text", "Range"), times];
   const wideTitles = [h("th.wide", "Breathing /min"), h("th.wide", "Heart /min"), h("th.wide", "HRV ms"), h("th.text.wide", "Note")];
   const more = nights.length > LISTED_AT_FIRST && h("button", { onclick: showAll }, `Show all ${nights.length} nights`);
   return card("Nights", h("table", h("thead", h("tr", titles, wideTitles)), body), more);
