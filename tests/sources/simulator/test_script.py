@@ -1,5 +1,7 @@
 """The script language and the ready-made nights."""
 
+import itertools
+
 import pytest
 
 from somnod.errors import SomnodError
@@ -63,6 +65,13 @@ def test_a_night_has_the_length_and_the_events_asked_for(hours, event_index):
     assert sum(step.duration_s for step in script) == pytest.approx(hours * 3600)
     events = [step for step in script if step.verb in ("central", "obstructive", "mixed", "hypopnea")]
     assert len(events) == hours * event_index
+
+
+def test_a_night_starts_awake_and_so_does_each_return_to_bed():
+    steps = [step for step in parse_script(night_script(8, event_index=20, bed_exits=2)) if step.duration_s]
+    assert (steps[0].verb, 480 <= steps[0].duration_s <= 1500) == ("awake", True)
+    assert [after.verb for step, after in itertools.pairwise(steps) if step.verb == "return"] == ["awake"] * 2
+    assert sum(step.duration_s for step in steps) == 8 * 3600
 
 
 def test_a_night_too_short_for_its_bed_exits_is_refused():

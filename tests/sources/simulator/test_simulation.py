@@ -75,6 +75,42 @@ def test_an_event_leaves_the_airflow_and_the_effort_of_its_type(step, airflow, e
         assert least < span(values, 32, 60) / span(values, 10, 30) < most
 
 
+def beats_per_min(truth, start_s, end_s):
+    return 60 / np.diff([time_s for time_s in truth.beats_s if start_s <= time_s <= end_s]).mean()
+
+
+def test_obstructions_wax_and_end_in_deep_breaths_a_surge_and_often_a_stir():
+    simulation = Simulation("repeat 40; breathe 40; obstructive 30; end; breathe 40", [Channel("effort", 50)])
+    truth, starts_s = simulation.truth, range(40, 2800, 70)
+    assert 8 <= len(truth.movements) <= 36
+    assert all(0 < movement.start_s % 70 <= 3 for movement in truth.movements)
+    swings = [beats_per_min(truth, s + 33, s + 41) / beats_per_min(truth, s + 22, s + 30) - 1 for s in starts_s]
+    assert 0.08 < np.median(swings) < 0.4
+    assert max(swings) > 3 * min(swings)
+    belt = samples("repeat 40; breathe 40; obstructive 30 stir=0; end; breathe 40", Channel("effort", 50))
+    before, early, late, after = np.median(
+        [[span(belt, s + t, s + t + 8) for t in (-10, 0, 22, 30)] for s in starts_s], 0
+    )
+    assert early < late < after
+    assert early < 0.8 * before < 0.6 * after
+
+
+def test_options_fix_the_stir_and_the_surge():
+    truth = Simulation("breathe 30; obstructive 30 stir=5 surge=0; breathe 30", [Channel("bed", 50)]).truth
+    assert [end_s - start_s for start_s, end_s in truth.movements] == [pytest.approx(5)]
+    assert beats_per_min(truth, 62, 72) == pytest.approx(62, abs=4)
+
+
+def test_someone_awake_fidgets_and_has_a_faster_heart_and_uneven_breaths():
+    truth = Simulation("awake 20m; turn 6; breathe 20m; leave; empty 60; return; awake 60", [Channel("bed", 50)]).truth
+    assert truth.awake == [(0, 1206), (2406, 2544)]
+    assert sum(movement.end_s <= 1200 for movement in truth.movements) >= 4
+    assert beats_per_min(truth, 0, 1200) > 1.02 * beats_per_min(truth, 1300, 2400)
+    awake, asleep = ([b.inspiration_s for b in truth.breaths if s < b.onset_s < s + 1100] for s in (0, 1300))
+    assert np.std(awake) > 1.5 * np.std(asleep)
+    assert Simulation("awake 20m fidgets=0", [Channel("bed", 50)]).truth.movements == []
+
+
 def test_pressure_follows_the_square_of_airflow():
     values = samples("breathe 30 variability=0; breathe 30 depth=2", Channel("nasal", 50, "pressure"))
     assert span(values, 40, 60) / span(values, 10, 30) == pytest.approx(4, rel=0.05)

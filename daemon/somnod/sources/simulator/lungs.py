@@ -18,7 +18,8 @@ _BREATHS_TO_FIT = 6  # so that fitting a step changes no breath by more than a t
 _RATE_DRIFT, _DEPTH_DRIFT, _DRIFT_MEMORY = 0.06, 0.07, 0.97  # a drift that takes minutes
 _RATE_JITTER, _DEPTH_JITTER = 0.05, 0.06  # from breath to breath
 _SIGH_DEPTH, _SIGH_LENGTH, _SIGH_REST_S = 2.2, 1.35, 2.0
-_RECOVERY_DEPTH = 0.7  # how much deeper the first breath after an event is
+RECOVERY_DEPTH = 1.7  # of the first breath after an event
+_AWAKE_VARIABILITY, _AWAKE_SIGHS_PER_HOUR = 2.5, 15.0  # times the sleeper's own, and on top of them
 
 Scale = Callable[[float], tuple[float, float]]
 """Airflow and effort of a breath that starts at a given time, as shares of the usual."""
@@ -54,7 +55,7 @@ class Lungs:
         self.rate_per_min = 60 / RESTING_CYCLE_S
         self.depth = self.variability = 1.0
         self.sighs_per_hour = 0.0
-        self.sigh_next = False
+        self.sigh_next = self.is_awake = False
         self._random = random
         # A cycle without depth before time starts gives every moment a current cycle.
         self._rows = array("d", (-100.0, 1.0, 1.0, 0.0, 0.0))
@@ -92,23 +93,25 @@ class Lungs:
             self._rows[-count * width :] = array("d", rows[: last + 1].ravel())
         self._run_length, self._next_s, self._recovery = 0, resume_s, []
 
-    def recover(self, count: int) -> None:
+    def recover(self, count: int, depth: float) -> None:
         """Make the next breaths deep, as after an arousal."""
-        self._recovery = [1 + _RECOVERY_DEPTH * (index + 1) / count for index in range(count)]
+        self._recovery = [1 + (depth - 1) * (index + 1) / count for index in range(count)]
 
     def _draw(self) -> tuple[float, float, float]:
         rate_step, depth_step, rate_jitter, depth_jitter = self._random.standard_normal(4).tolist()
         renewal = math.sqrt(1 - _DRIFT_MEMORY**2)
         self._rate_drift = _DRIFT_MEMORY * self._rate_drift + renewal * rate_step
         self._depth_drift = _DRIFT_MEMORY * self._depth_drift + renewal * depth_step
-        slower = math.exp(self.variability * (_RATE_DRIFT * self._rate_drift + _RATE_JITTER * rate_jitter))
-        deeper = math.exp(self.variability * (_DEPTH_DRIFT * self._depth_drift + _DEPTH_JITTER * depth_jitter))
+        variability = self.variability * (_AWAKE_VARIABILITY if self.is_awake else 1)
+        sighs_per_hour = self.sighs_per_hour + _AWAKE_SIGHS_PER_HOUR * self.is_awake
+        slower = math.exp(variability * (_RATE_DRIFT * self._rate_drift + _RATE_JITTER * rate_jitter))
+        deeper = math.exp(variability * (_DEPTH_DRIFT * self._depth_drift + _DEPTH_JITTER * depth_jitter))
         cycle_s = 60 / self.rate_per_min * slower
         # Slow breaths are deep and fast ones shallow, so ventilation changes less than the rate does.
         depth = self.depth * deeper * math.sqrt(cycle_s / RESTING_CYCLE_S)
         if self._recovery:
             return cycle_s, depth * self._recovery.pop(), 0.0
-        if self.sigh_next or self._random.random() < self.sighs_per_hour * cycle_s / 3600:
+        if self.sigh_next or self._random.random() < sighs_per_hour * cycle_s / 3600:
             self.sigh_next = False
             return cycle_s * _SIGH_LENGTH, depth * _SIGH_DEPTH, _SIGH_REST_S
         return cycle_s, depth, 0.0

@@ -9,10 +9,15 @@ _EVENT_WEIGHTS = {"obstructive": 4, "hypopnea": 4, "central": 1.3, "mixed": 0.7}
 _MOVEMENTS_PER_HOUR, _CHANGES_PER_HOUR = 5, 4
 _CLUSTER_EVENTS = 8  # events come in runs, as they do on the back or in REM sleep
 _SETTLING_S, _RECOVERY_S = 120, 20
+_FIRST_AWAKE_S, _AWAKE_AFTER_EXIT_S = (480, 1500), (120, 480)
+_MOST_AWAKE = 0.08  # of the time that is free, for each stretch, so that a short or crowded night is still slept
 
 
 def night_script(hours: float = 8.0, *, event_index: float = 0.0, bed_exits: int = 0, seed: int = 0) -> str:
-    """A night of exactly this length with movements, sighs and changing rates; healthy unless events are asked for."""
+    """A night of exactly this length with movements, sighs and changing rates; healthy unless events are asked for.
+
+    The sleeper lies awake at first, and after each time out of bed.
+    """
     if not 0 <= event_index <= HIGHEST_EVENT_INDEX:
         raise SomnodError(f"the event index must be from 0 to {HIGHEST_EVENT_INDEX:g} an hour, not {event_index:g}")
     draw = random.Random(seed)
@@ -27,9 +32,18 @@ def night_script(hours: float = 8.0, *, event_index: float = 0.0, bed_exits: int
     spare_s = hours * 3600 - settling_s - sum(duration_s for scene in scenes for _, duration_s in scene)
     if spare_s < len(scenes) + 1:
         raise SomnodError(f"{hours:g} h is too short for these events and bed exits; ask for fewer, or for more time")
+    waking = random.Random(f"awake {seed}")
+    longest_s = int(_MOST_AWAKE * (spare_s - len(scenes) - 1) / max(bed_exits / 4, 1))
+    first_awake_s = min(waking.randint(*_FIRST_AWAKE_S), longest_s)
+    spare_s -= first_awake_s
+    for scene in exits if longest_s else ():
+        scene.append(("awake", min(waking.randint(*_AWAKE_AFTER_EXIT_S), longest_s)))
+        spare_s -= scene[-1][1]
     shares = [0.3 + draw.expovariate(1) for _ in range(len(scenes) + 1)]
     gaps_s = [int(spare_s * share / sum(shares)) for share in shares[1:]]
-    lines = [f"breathe {settling_s + spare_s - sum(gaps_s):.10g} rate={rate:.1f} heart={heart:.0f} sighs=4"]
+    lines = [f"set rate={rate:.1f} heart={heart:.0f} sighs=4"]
+    lines += [f"awake {first_awake_s}"] if first_awake_s else []
+    lines.append(f"breathe {settling_s + spare_s - sum(gaps_s):.10g}")
     for scene, gap_s in zip(scenes, gaps_s, strict=True):
         steps = [*scene, ("breathe", gap_s)] if gap_s else scene
         lines.append("; ".join(f"{step} {duration_s}" if duration_s else step for step, duration_s in steps))

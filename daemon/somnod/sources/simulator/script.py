@@ -42,6 +42,7 @@ _SETTINGS: _Ranges = {
     "machine2_thump": (0, 1),
 }
 _EVENT: _Ranges = {"recovery": (0, 10), "desaturation": (0, 50)}
+_OBSTRUCTION: _Ranges = {**_EVENT, "effort": (0, 3), "stir": (0, 15), "surge": (0, 1)}
 _SHAKE: _Ranges = {"shake": (0, 10)}
 
 
@@ -54,12 +55,13 @@ class Verb(msgspec.Struct, frozen=True):
 
 VERBS = {
     "breathe": Verb(None, _SETTINGS),
+    "awake": Verb(None, {**_SETTINGS, "fidgets": (0, 600)}),
     "set": Verb(0, _SETTINGS),
     "sigh": Verb(0),
     "pause": Verb(None, _EVENT),
     "central": Verb(None, _EVENT),
-    "obstructive": Verb(None, {**_EVENT, "effort": (0, 3)}),
-    "mixed": Verb(None, {**_EVENT, "effort": (0, 3)}),
+    "obstructive": Verb(None, _OBSTRUCTION),
+    "mixed": Verb(None, _OBSTRUCTION),
     "hypopnea": Verb(None, {**_EVENT, "airflow": (0, 1), "effort": (0, 3)}),
     "cheyne_stokes": Verb(None, {"cycle": (30, 180), "apnea": (0, 60)}),
     "arrest": Verb(None),

@@ -1,5 +1,6 @@
 """Acts out a script: what the body does, and what becomes of the sensors on it."""
 
+import itertools
 import math
 from collections import defaultdict
 
@@ -8,10 +9,12 @@ import numpy as np
 from somnod.channels import ROLES, Role, Samples
 from somnod.records import Breath, EventType
 from somnod.sources.simulator.heart import regular_beats, with_arrhythmia
-from somnod.sources.simulator.lungs import Lungs
+from somnod.sources.simulator.lungs import RECOVERY_DEPTH, Lungs
+from somnod.sources.simulator.obstruction import Obstruction, Obstructions
 from somnod.sources.simulator.script import Fault, Script, Step, starts_in_bed
 from somnod.sources.simulator.tracks import RestingLevel, Track
 from somnod.sources.simulator.truth import Span, TrueEvent, Truth
+from somnod.sources.simulator.waking import Waking
 
 _SHORTEST_EVENT_S = 10.0  # AASM
 _LEAK = 0.03  # the airflow that a blocked airway or an open mouth leaves at the nose
@@ -22,6 +25,9 @@ _OXYGEN_RESERVE_S = 5.0
 _RESATURATION_S = 12.0
 _DESATURATION_PER_S, _DEEPEST_DESATURATION, _HYPOPNEA_DESATURATION = 0.2, 45.0, 4.0
 _AROUSAL_PER_MIN, _AROUSAL_S = 10.0, 15.0  # the heart speeds up after an event or a movement
+_SLOWING_SHARE = 0.3  # of the heart's swing around an obstruction; the rest is the surge
+_SURGE_PEAK_S, _SURGE_S = 7.0, 17.0
+_DOZING_S = 60.0  # the heart settles over this time after lying awake
 _POSTURE_GAINS = (0.6, 1.6)
 
 _DEFAULTS: dict[str, float] = {
@@ -58,6 +64,9 @@ class Sleeper:
 
     def __init__(self, script: Script, random: np.random.Generator) -> None:
         self._random = random
+        # Streams of their own leave every other draw as it is in a script that does not use them.
+        for_arrhythmia, for_obstructions, for_waking = random.spawn(3)
+        self._obstructions, self._waking = Obstructions(for_obstructions), Waking(for_waking)
         self._lungs = Lungs(random)
         in_bed = starts_in_bed(script)
         self.present, self.headset, self.belt = Track(in_bed), Track(in_bed), Track(1)
@@ -68,19 +77,22 @@ class Sleeper:
         self.faults: dict[Role, list[tuple[float, Fault]]] = defaultdict(list)
         self.movements: list[Span] = []
         self._arousal = Track(0)
+        self._heart_change = Track(0)
+        """As a share of the script's rate."""
+        self._awake: list[Span] = []
         self._events: list[TrueEvent] = []
         self._desaturations: list[tuple[Span, float]] = []
         self._arrests: list[Span] = []
         self._bed_edges_s = [0.0] if in_bed else []
-        self.duration_s = 0.0
-        for step in script:
-            self._act(step, Span(self.duration_s, self.duration_s + step.duration_s))
-            self.duration_s += step.duration_s
+        edges_s = list(itertools.accumulate((step.duration_s for step in script), initial=0.0))
+        self.duration_s = edges_s[-1]
+        for step, span in zip(script, itertools.starmap(Span, itertools.pairwise(edges_s)), strict=True):
+            self._act(step, span)
+            self._note_waking(step, span)
         self.cycles = self._lungs.cycles()
         stops = [*self._arrests, Span(self.duration_s, math.inf)]
         regular = regular_beats(self._heart_rate_per_min, self.cycles, stops, random)
-        # A stream of its own leaves every other draw as it is without an arrhythmia.
-        self.beats = with_arrhythmia(regular, self.settings, random.spawn(1)[0]).outside(stops)
+        self.beats = with_arrhythmia(regular, self.settings, for_arrhythmia).outside(stops)
 
     def truth(self) -> Truth:
         edges_s = [*self._bed_edges_s, self.duration_s]
@@ -93,7 +105,14 @@ class Sleeper:
             for onset_s, in_s, out_s, pause_s in np.column_stack((onsets_s, ins_s, outs_s, pauses_s)).tolist()
         ]
         beats_s = self.beats.times_s[self.present(self.beats.times_s) > 0].tolist()
-        return Truth(breaths=breaths, beats_s=beats_s, events=self._events, in_bed=in_bed, movements=self.movements)
+        return Truth(
+            breaths=breaths,
+            beats_s=beats_s,
+            events=self._events,
+            in_bed=in_bed,
+            movements=self.movements,
+            awake=self._awake,
+        )
 
     def saturation(self, times_s: Samples) -> Samples:
         """SpO2 at a finger, in percent."""
@@ -111,6 +130,8 @@ class Sleeper:
             self._event(step, span)
         elif step.verb == "cheyne_stokes":
             self._cheyne_stokes(step, span)
+        elif step.verb == "awake":
+            self._lie_awake(step, span)
         elif step.verb == "empty":
             self._set(step.options, span.start_s)
             self._lungs.stop_at(*span)
@@ -132,6 +153,12 @@ class Sleeper:
                 self._move(step, span)
             self._lungs.breathe_until(span.end_s)
 
+    def _note_waking(self, step: Step, span: Span) -> None:
+        """A movement straight after lying awake belongs to it."""
+        goes_on = bool(self._awake) and self._awake[-1].end_s == span.start_s
+        if step.verb in ("awake", "leave", "empty", "return") or (goes_on and step.verb in ("move", "turn")):
+            self._awake.append(Span(self._awake.pop().start_s, span.end_s) if goes_on else span)
+
     def _set(self, options: dict[str, float], time_s: float) -> None:
         lungs = self._lungs
         lungs.rate_per_min = options.get("rate", lungs.rate_per_min)
@@ -147,24 +174,53 @@ class Sleeper:
         for role in (role for role in ROLES if name in (role, "all")):
             self.faults[role].append((time_s, fault))
 
+    def _lie_awake(self, step: Step, span: Span) -> None:
+        self._set(step.options, span.start_s)
+        for fidget in self._waking.fidgets(span, step.options.get("fidgets")):
+            self._shake(*fidget)
+            self._arouse(fidget.span.start_s)
+        for ramp, rise in self._waking.heart_rises(span):
+            self._heart_change.ramp(*ramp, rise)
+        self._heart_change.ramp(span.end_s, span.end_s + _DOZING_S, 0)
+        self._lungs.is_awake = True
+        self._lungs.breathe_until(span.end_s)
+        self._lungs.is_awake = False
+
     def _event(self, step: Step, span: Span) -> None:
         """Effort against a closed airway starts weak and grows until the airway opens."""
         verb, options = step.verb, step.options
         effort_from_s = {"obstructive": span.start_s, "hypopnea": span.start_s, "mixed": sum(span) / 2}
         self._lungs.stop_at(span.start_s, effort_from_s.get(verb, span.end_s))
         airflow = options.get("airflow", 0.45) if verb == "hypopnea" else _LEAK
-        effort = options.get("effort", 0.7 if verb == "hypopnea" else 0.8)
+        obstruction = self._obstructions.draw() if verb in ("obstructive", "mixed") else None
+        if obstruction and "effort" not in options:
+            first, last = obstruction.first_effort, obstruction.last_effort
+        else:
+            first, last = (share * options.get("effort", 0.7) for share in (0.8, 1.2))
         self._lungs.breathe_until(
-            span.end_s, lambda time_s: (airflow, effort * (0.8 + 0.4 * (time_s - span.start_s) / step.duration_s))
+            span.end_s, lambda time_s: (airflow, first + (last - first) * (time_s - span.start_s) / step.duration_s)
         )
         self._lungs.stop_at(span.end_s, span.end_s)
         recovery = round(options.get("recovery", 0 if verb in ("pause", "arrest") else 3))
-        self._lungs.recover(recovery)
-        if recovery:
+        self._lungs.recover(recovery, obstruction.recovery_depth if obstruction else RECOVERY_DEPTH)
+        if obstruction:
+            self._end_obstruction(obstruction, options, span, is_aroused=recovery > 0)
+        elif recovery:
             self._arouse(span.end_s)
         if verb == "arrest":
             self._arrests.append(span)
         self._note(span, _EVENT_TYPES[verb], options.get("desaturation"))
+
+    def _end_obstruction(self, drawn: Obstruction, options: dict[str, float], span: Span, *, is_aroused: bool) -> None:
+        """The heart slows until the airway opens, and surges with the arousal that opens it."""
+        end_s, swing = span.end_s, options.get("surge", drawn.heart_swing * is_aroused)
+        self._heart_change.ramp(*span, -_SLOWING_SHARE * swing)
+        self._heart_change.ramp(end_s, end_s + _SURGE_PEAK_S, (1 - _SLOWING_SHARE) * swing)
+        self._heart_change.ramp(end_s + _SURGE_PEAK_S, end_s + _SURGE_S, 0)
+        start_s = end_s + drawn.stir_delay_s
+        stir = Span(start_s, min(start_s + options.get("stir", drawn.stir_s * is_aroused), self.duration_s))
+        if stir.end_s > stir.start_s:
+            self._shake(stir, drawn.stir_shake)
 
     def _note(self, span: Span, kind: EventType, desaturation: float | None = None) -> None:
         duration_s = span.end_s - span.start_s
@@ -192,12 +248,15 @@ class Sleeper:
             self._lungs.stop_at(*apnea)
             self._note(apnea, "central_apnea")
 
-    def _move(self, step: Step, span: Span) -> None:
-        start_s, end_s = span
-        edge_s = min(1.0, step.duration_s / 3)
+    def _shake(self, span: Span, strength: float) -> None:
+        edge_s = _edge_s(span)
         self.movements.append(span)
-        self.movement.ramp(start_s, start_s + edge_s, self._random.uniform(0.6, 1.2) * step.options.get("shake", 1))
-        self.movement.ramp(end_s - edge_s, end_s, 0)
+        self.movement.ramp(span.start_s, span.start_s + edge_s, strength)
+        self.movement.ramp(span.end_s - edge_s, span.end_s, 0)
+
+    def _move(self, step: Step, span: Span) -> None:
+        (start_s, end_s), edge_s = span, _edge_s(span)
+        self._shake(span, self._random.uniform(0.6, 1.2) * step.options.get("shake", 1))
         self._arouse(start_s)
         if step.verb in ("leave", "return"):
             self.present.ramp(start_s, end_s, step.verb == "return")
@@ -226,4 +285,9 @@ class Sleeper:
         self._arousal.ramp(time_s + _SETTLE_S, time_s + _AROUSAL_S, 0)
 
     def _heart_rate_per_min(self, times_s: Samples) -> Samples:
-        return self.settings["heart"](times_s) + self._arousal(times_s)
+        return self.settings["heart"](times_s) * (1 + self._heart_change(times_s)) + self._arousal(times_s)
+
+
+def _edge_s(movement: Span) -> float:
+    """How long a movement takes to build up, and to die down."""
+    return min(1.0, (movement.end_s - movement.start_s) / 3)

@@ -30,3 +30,5 @@ class Truth(msgspec.Struct, frozen=True, kw_only=True):
     events: list[TrueEvent]
     in_bed: list[Span]
     movements: list[Span]
+    awake: list[Span] = []
+    """Lying awake, and from getting up to having lain down again. The rest is sleep."""
