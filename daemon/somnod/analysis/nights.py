@@ -9,6 +9,7 @@ from collections.abc import Iterable
 
 import msgspec
 
+from somnod.analysis.sleep.tally import SleepTally
 from somnod.channels import Role
 from somnod.records import (
     AlertChange,
@@ -82,7 +83,7 @@ class Night(msgspec.Struct, frozen=True, kw_only=True):
     """Why there is no index and no band."""
     hours: tuple[Hour, ...]
     longest_pause_s: float | None
-    """The longest scored apnea."""
+    """The longest scored apnea that is not merely probable."""
     breathing_rate: Range | None
     heart_rate: Range | None
     resting_breathing_rate: float | None
@@ -113,12 +114,15 @@ class Night(msgspec.Struct, frozen=True, kw_only=True):
     asleep_s: float | None = None
     """An estimate, as are the next four. None where the sensors cannot tell sleep from lying awake."""
     sleep_latency_s: float | None = None
-    """From the night's start to falling asleep."""
+    """From the night's start to falling asleep. None too if the sleeper never did."""
     awake_s: float | None = None
     """After first falling asleep, in or out of bed."""
     sleep_event_count: int | None = None
     sleep_index: float | None = None
-    """The events in sleep, per hour of it. `band` grades it where there is one, and else `event_index`."""
+    """The events in sleep, per hour of it. `band` grades it where there is one, and else `event_index`.
+
+    It needs an `event_index` and GRADED_SLEEP_S of sleep.
+    """
 
     @property
     def graded_index(self) -> float | None:
@@ -285,6 +289,7 @@ class Tally:
         self._desaturations = 0
         self._alerts: Counter[AlertKind] = Counter()
         self._bad_samples: Counter[Role] = Counter()
+        self._sleep = SleepTally()
 
     def add(self, observation: Observation) -> None:
         match observation:
@@ -306,6 +311,7 @@ class Tally:
             self.start_s = self.end_s = vitals.time_s - 1.0
         self._seconds += 1
         self.end_s = max(self.end_s, float(vitals.time_s))
+        self._sleep.add(vitals)
         if vitals.bad_samples:
             self._bad_samples.update(vitals.bad_samples)
         if vitals.unmonitored:
@@ -348,6 +354,10 @@ class Tally:
         counts = Counter(event.type for event in self._events)
         index = per_hour(len(self._events), monitored_s)
         periodic = per_hour(sum(run.event_count for run in self._runs), monitored_s, least_s=_CHEYNE_STOKES_MONITORED_S)
+        sleep, sleep_index = self._sleep.sleep(self.start_s, monitored_s, self._events), None
+        if sleep and index is not None:
+            sleep_index = per_hour(sleep.event_count, sleep.asleep_s, least_s=GRADED_SLEEP_S)
+        pauses_s = [event.duration_s for event in self._events if event.type != "hypopnea" and not event.probable]
         return Night(
             start_s=self.start_s,
             end_s=self.end_s,
@@ -361,10 +371,10 @@ class Tally:
             index_by_type={
                 kind: rate for kind, count in counts.items() if (rate := per_hour(count, monitored_s)) is not None
             },
-            band=index_band(index),
+            band=index_band(index if sleep_index is None else sleep_index),
             ungraded=None if index is not None else _too_short(monitored_s),
             hours=tuple(self._hours()),
-            longest_pause_s=max((event.duration_s for event in self._events if event.type != "hypopnea"), default=None),
+            longest_pause_s=max(pauses_s, default=None),
             breathing_rate=self._breathing.range(),
             heart_rate=self._heart.range(),
             resting_breathing_rate=self._resting_breathing.quantile(0.5),
@@ -384,6 +394,11 @@ class Tally:
             quality_s={role: dict(states) for role, states in self._quality.items()},
             bad_samples=dict(self._bad_samples),
             probable_count=sum(event.probable for event in self._events),
+            asleep_s=sleep.asleep_s if sleep else None,
+            sleep_latency_s=sleep.latency_s if sleep else None,
+            awake_s=sleep.awake_s if sleep else None,
+            sleep_event_count=sleep.event_count if sleep else None,
+            sleep_index=sleep_index,
         )
 
 

@@ -14,6 +14,7 @@ from somnod.analysis.oximetry import OximeterSecond
 from somnod.analysis.sensors.noise import SAME_PACE
 from somnod.analysis.sensors.reader import Reading
 from somnod.analysis.sensors.sensor import Sensor
+from somnod.analysis.sleep.estimator import SleepEstimator
 from somnod.channels import Role
 from somnod.config.limits import AlertLimits
 from somnod.records import Observation, Quality, Vitals
@@ -33,6 +34,7 @@ class Scorer:
         self._hypopneas = HypopneaFinder(has_oximeter=has_oximeter)
         self._cheyne_stokes = CheyneStokesFinder()
         self._alerts = Alerts(limits)
+        self._sleep = SleepEstimator()
         by_role = {sensor.role: sensor for sensor in sensors}
         self._left, self._right = by_role.get("nasal_left"), by_role.get("nasal_right")
         self._lead = next((sensor for sensor in sensors if sensor.is_airflow), sensors[0])
@@ -79,6 +81,7 @@ class Scorer:
                 sensors=fused.roles if spo2 is None else (*fused.roles, "spo2"),
                 quality=self._qualities(oximeter),
                 bad_samples={sensor.role: sensor.bad_samples for sensor in self._sensors if sensor.bad_samples},
+                asleep=self._sleep.step(fused),
             )
         )
 
