@@ -49,6 +49,7 @@ class NightRow(msgspec.Struct, frozen=True, kw_only=True):
     awake_marks: tuple[Stretch, ...]
     time_in_bed_s: float
     asleep_s: float | None
+    probable_count: int
     resting_breathing_rate: float | None
     resting_heart_rate: float | None
     rmssd_ms: float | None
@@ -76,6 +77,7 @@ def night_row(night: StoredNight) -> NightRow:
         awake_marks=night.corrections.awake_marks,
         time_in_bed_s=summary.time_in_bed_s,
         asleep_s=summary.asleep_s,
+        probable_count=summary.probable_count,
         resting_breathing_rate=summary.resting_breathing_rate,
         resting_heart_rate=summary.resting_heart_rate,
         rmssd_ms=summary.rmssd_ms,

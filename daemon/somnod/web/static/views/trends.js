@@ -40,7 +40,8 @@ function basisNote(nights) {
   const byMonitoring = nights.filter((night) => night.graded_index !== null).length - bySleep;
   const bases = [bySleep && "estimated sleep", byMonitoring && "monitoring"].filter(Boolean);
   const mixed = bases.length > 1 && " The table shows which nights have an estimate.";
-  return bases.length > 0 && h("p.aside", `Events count for each hour of ${bases.join(", or without an estimate, of ")}.`, mixed);
+  const probable = nights.some((night) => night.probable_count) && " Some are only probable, since no airflow sensor saw them.";
+  return bases.length > 0 && h("p.aside", `Events count for each hour of ${bases.join(", or without an estimate, of ")}.`, mixed, probable);
 }
 
 function recentVerdict({ medians, band, graded_nights }) {
