@@ -43,6 +43,7 @@ EVENT_COLOURS = {
     "hypopnea": MILD,
 }
 PER_MINUTE, PER_HOUR = "suffix: /min", "suffix: /h"
+PROBABLE, PROBABLE_COLOUR = "obstructive_apnea that is only probable", "#009E73"
 NO_NAPS = '"nap" = false'
 SLEEPERS = 'SHOW TAG VALUES WITH KEY = "sleeper"'
 # Unless it is given a time, InfluxDB 3 searches only the last day.
@@ -64,7 +65,14 @@ def night() -> dashboard.Dashboard:
 
 
 def _night_figures() -> list[Any]:
+    sleep = [
+        _last_night("Sleep index (estimate)", "sleep_index", PER_HOUR, decimals=1, bands=INDEX_BANDS),
+        _last_night("Time asleep (estimate)", "asleep_s", "s", decimals=1),
+        _last_night("Time to fall asleep (estimate)", "sleep_latency_s", "s"),
+        _last_night("Time awake after that (estimate)", "awake_s", "s"),
+    ]
     return [
+        *(panel.span(6).no_value("no estimate") for panel in sleep),
         _last_night("Event index", "event_index", PER_HOUR, decimals=1, bands=INDEX_BANDS),
         _last_night("Time in bed", "time_in_bed_s", "s", decimals=1),
         _last_night("Monitored", "monitored_s", "s", decimals=1),
@@ -77,17 +85,24 @@ def _night_figures() -> list[Any]:
 def _last_night(title: str, field: str, unit: str, **style: Any) -> Any:
     """Every night has `duration_s`. Without it, a night that lacks the field would show an earlier figure."""
     row = influxql(f'"{field}", "duration_s"', "night", NO_NAPS, "ORDER BY time DESC LIMIT 1")
-    return figure(title, Query(row, resultFormat="table"), unit, field=field, **style).description(
+    return figure(title, [Query(row, resultFormat="table")], unit, field=field, **style).description(
         "Of the last night that began in this time range, once it has ended."
     )
 
 
 def _night_events() -> list[Any]:
-    events = chart("Events", [series("$tag_type", '"duration_s"', "event", tail='GROUP BY "type"')], "suffix: s")
-    counts = figure("Events by type", series("$tag_type", 'count("duration_s")', "event", tail='GROUP BY "type"'))
+    """Probable events are shown on top of their type, since older points lack the field to leave them out by."""
+
+    def queries(what: str) -> list[Query]:
+        by_type = series("$tag_type", what, "event", tail='GROUP BY "type"')
+        return [by_type, series(PROBABLE, what, "event", '"probable" = true')]
+
+    events = chart("Events", queries('"duration_s"'), "suffix: s")
+    counts = figure("Events by type", queries('count("duration_s")'))
+    colours = EVENT_COLOURS | {PROBABLE: PROBABLE_COLOUR}
     return [
         counts.span(24).height(3).text_mode(options.BigValueTextMode.VALUE_AND_NAME),
-        coloured(events, EVENT_COLOURS).draw_style(options.GraphDrawStyle.POINTS).point_size(7).min(0),
+        coloured(events, colours).draw_style(options.GraphDrawStyle.POINTS).point_size(7).min(0),
     ]
 
 
@@ -120,7 +135,12 @@ def _night_states() -> list[Any]:
     }
     sleeper = [over_time("Bed", 'last("in_bed")', "vitals"), over_time("Monitoring", 'last("status")', "vitals")]
     sensors = [over_time(role, f'last("quality_{role}")', "vitals") for role in ROLES]
-    return [timeline("In bed", sleeper, states), timeline("Sensor quality", sensors, _one_good(Quality, "good"))]
+    sleep = {"true": ("asleep", CALM), "false": ("awake", MILD)}
+    return [
+        timeline("Asleep (estimate)", [over_time("Sleep", 'last("asleep")', "vitals")], sleep).height(4),
+        timeline("In bed", sleeper, states),
+        timeline("Sensor quality", sensors, _one_good(Quality, "good")),
+    ]
 
 
 def _one_good(choices: Any, good: str) -> dict[str, tuple[str, str]]:
@@ -128,13 +148,15 @@ def _one_good(choices: Any, good: str) -> dict[str, tuple[str, str]]:
 
 
 def trends() -> dashboard.Dashboard:
-    week = series("median of the week", 'median("event_index")', "night", NO_NAPS, "GROUP BY time(7d) fill(none)")
-    index = chart("Event index", [_nightly("night", "event_index"), week], PER_HOUR, bands=INDEX_BANDS | {None: CLEAR})
-    index.override_by_query("B", [model.DynamicConfigValue("custom.lineInterpolation", "stepAfter")])
+    awake = {"to fall asleep": "sleep_latency_s", "after that": "awake_s"}
     by_type = chart("Index by type", [_nightly(kind, f"{kind}_index") for kind in EVENT_COLOURS], PER_HOUR)
     stacked = common.StackingConfig().mode(options.StackingMode.NORMAL).group("A")
     lines = [
-        coloured(index, {"night": CALM, "median of the week": QUIET}).min(0).axis_soft_max(15).height(8),
+        _index_trend("Sleep index (estimate)", "sleep_index", "estimated sleep").no_value("no estimate"),
+        _index_trend("Event index", "event_index", "monitoring"),
+        _trend("Time asleep (estimate)", "s", {"asleep": "asleep_s"}).min(0).no_value("no estimate"),
+        _trend("Time awake (estimate)", "s", awake).min(0).no_value("no estimate"),
+        _trend("Events", "none", {"all": "event_count", "only probable": "probable_count"}).min(0).span(24),
         _trend("Time in bed", "s", {"in bed": "time_in_bed_s", "monitored": "monitored_s"}).min(0),
         _trend("Longest pause", "suffix: s", {"longest pause": "longest_pause_s"}).min(0),
         _trend("Resting heart rate", PER_MINUTE, {"resting heart rate": "resting_heart_rate"}),
@@ -144,7 +166,15 @@ def trends() -> dashboard.Dashboard:
     ]
     panels = [panel.show_points(options.VisibilityMode.ALWAYS) for panel in lines]
     bars = coloured(by_type, EVENT_COLOURS).draw_style(options.GraphDrawStyle.BARS).fill_opacity(90).stacking(stacked)
-    return _dashboard("Trends", "now-8w", [panels[0], bars, *panels[1:]], sleepers=SLEEPERS_OF_THE_YEAR)
+    return _dashboard("Trends", "now-8w", [*panels[:2], bars, *panels[2:]], sleepers=SLEEPERS_OF_THE_YEAR)
+
+
+def _index_trend(title: str, field: str, basis: str) -> Any:
+    week = series("median of the week", f'median("{field}")', "night", NO_NAPS, "GROUP BY time(7d) fill(none)")
+    index = chart(title, [_nightly("night", field), week], PER_HOUR, bands=INDEX_BANDS | {None: CLEAR})
+    index.override_by_query("B", [model.DynamicConfigValue("custom.lineInterpolation", "stepAfter")])
+    index.description(f"Events per hour of {basis}. A night is graded by its sleep index if it has one.")
+    return coloured(index, {"night": CALM, "median of the week": QUIET}).min(0).axis_soft_max(15).height(8).span(12)
 
 
 def _nightly(label: str, field: str) -> Query:
@@ -170,8 +200,8 @@ def health() -> dashboard.Dashboard:
         chart("Time since the last write", [_by_part('max("last_write_age_s")')], "s").span(8),
     ]
     panels = [
-        figure("Last report", disk, "dateTimeFromNow", field="Time").span(12),
-        figure("Free disk", disk, "decmbytes", decimals=1, bands={None: SEVERE, 500: MODERATE, 2000: CALM}).span(12),
+        figure("Last report", [disk], "dateTimeFromNow", field="Time").span(12),
+        figure("Free disk", [disk], "decmbytes", decimals=1, bands={None: SEVERE, 500: MODERATE, 2000: CALM}).span(12),
         *(panel.interval(HEALTH_STEP) for panel in over_the_day),
         listing("Problems", '"part", "problem"', "health", '"ok" = false AND "part" != \'daemon\''),
     ]

@@ -43,11 +43,17 @@ def over_time(label: str, what: str, measurement: str, where: str = "", by: str 
 
 
 def figure(
-    title: str, query: Query, unit: str = "none", *, field: str = "", decimals: int = 0, bands: Bands | None = None
+    title: str,
+    queries: list[Query],
+    unit: str = "none",
+    *,
+    field: str = "",
+    decimals: int = 0,
+    bands: Bands | None = None,
 ) -> stat.Panel:
     """The last value of each series, or of one `field`, in large."""
     return (
-        _panel(stat.Panel(), title, [query], width=4, height=4)
+        _panel(stat.Panel(), title, queries, width=4, height=4)
         .unit(unit)
         .decimals(decimals)
         .thresholds(_thresholds(bands or {None: "text"}))

@@ -95,7 +95,7 @@ def recording(data_dir, anchor_s=EVENING_S, *, config=None, channels=CHANNELS, *
         recorder.close(60)
 
 
-def store_sleep_night(data_dir, *, estimated=True):
+def store_sleep_night(data_dir, *, estimated=True, start_s=EVENING_S):
     """Five hours with a probable event every 10 min. The first hour is awake, with 5 min of movement from 3100 s."""
     estimates = (False, True) if estimated else (None, None)
     seconds = [
@@ -105,6 +105,6 @@ def store_sleep_night(data_dir, *, estimated=True):
         *asleep(3600, 18_000, asleep=estimates[1]),
     ]
     events = [event(0.5 + 600 * count, kind="obstructive_apnea", probable=True) for count in range(30)]
-    with recording(data_dir) as tape:
+    with recording(data_dir, start_s) as tape:
         tape.recorder.add_observations([*seconds, *events])
     return data_dir

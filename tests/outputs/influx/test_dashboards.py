@@ -23,6 +23,7 @@ from somnod.sources.simulator.simulation import Simulation
 from somnod.status import AlertNotice, Health, OutputHealth, PortHealth
 from somnod.storage.store import Store
 from support.samples import notice, store_records
+from support.stores import store_sleep_night
 
 GRAFANA = Path(__file__).parents[3] / "deploy" / "grafana"
 BOARDS = {path.stem: json.loads(path.read_text()) for path in (GRAFANA / "dashboards").glob("*.json")}
@@ -103,7 +104,13 @@ def night_panels(grafana, store):
         kind: points([each for each in grafana.during(events, "onset_s") if each.type == kind], "duration_s", "onset_s")
         for kind in get_args(EventType)
     }
+    probable = [each for each in grafana.during(events, "onset_s") if each.probable]
+    by_type["obstructive_apnea that is only probable"] = points(probable, "duration_s", "onset_s")
     figures = {
+        "Sleep index (estimate)": "sleep_index",
+        "Time asleep (estimate)": "asleep_s",
+        "Time to fall asleep (estimate)": "sleep_latency_s",
+        "Time awake after that (estimate)": "awake_s",
         "Event index": "event_index",
         "Time in bed": "time_in_bed_s",
         "Monitored": "monitored_s",
@@ -122,6 +129,7 @@ def night_panels(grafana, store):
         **{title: {title: steps(points(vitals, field), reduce)} for title, (field, reduce) in charts.items()},
         "Events by type": {kind: [(grafana.start_s, len(found))] for kind, found in by_type.items() if found},
         "Events": by_type,
+        "Asleep (estimate)": {"Sleep": steps(points(vitals, "asleep"), last)},
         "In bed": {
             "Bed": steps(points(vitals, "in_bed"), last),
             "Monitoring": steps(points(vitals, lambda each: each.unmonitored or "monitored"), last),
@@ -140,11 +148,15 @@ def trend_panels(store):
     def nightly(field):
         return points(nights, field, "start_s")
 
+    def index(field):
+        return {"night": nightly(field), "median of the week": steps(nightly(field), median, 7 * DAY_S)}
+
     return {
-        "Event index": {
-            "night": nightly("event_index"),
-            "median of the week": steps(nightly("event_index"), median, 7 * DAY_S),
-        },
+        "Sleep index (estimate)": index("sleep_index"),
+        "Event index": index("event_index"),
+        "Time asleep (estimate)": {"asleep": nightly("asleep_s")},
+        "Time awake (estimate)": {"to fall asleep": nightly("sleep_latency_s"), "after that": nightly("awake_s")},
+        "Events": {"all": nightly("event_count"), "only probable": nightly("probable_count")},
         "Index by type": {
             kind: [(each.start_s, each.index_by_type.get(kind, 0)) for each in graded] for kind in get_args(EventType)
         },
@@ -226,18 +238,19 @@ def test_every_query_shows_what_the_store_holds(influx, tmp_path):
     for start_s, script in NIGHTS.items():
         import_recording(Simulation(script, CHANNELS, seed=1, block_s=600), tmp_path, start_s=start_s, record_raw=False)
     store_records(tmp_path, [*reports, notice(time_s=EVENING_S + 99, raised_s=EVENING_S + 99, test=True)])
+    store_sleep_night(tmp_path, start_s=EVENING_S - DAY_S)  # from the film alone, with probable events
     forward(influx, NAME, tmp_path)
     neighbour = Simulation("breathe 120 rate=20; central 30; breathe 120", CHANNELS)
     import_recording(neighbour, tmp_path / "neighbour", start_s=EVENING_S + 1)
     store_records(tmp_path / "neighbour", [health_report(11)])
     forward(influx, NEIGHBOUR, tmp_path / "neighbour")
 
-    first, second = (Grafana(influx, EVENING_S - 3600, EVENING_S + days * DAY_S) for days in (0.5, 2))
+    first, second = (Grafana(influx, EVENING_S - DAY_S - 3600, EVENING_S + days * DAY_S) for days in (0.5, 2))
     with Store(tmp_path) as store:
-        assert [night.summary.is_nap for night in store.nights()] == [True, False, False]
+        assert [night.summary.is_nap for night in store.nights()] == [True, False, False, False]
         boards = {"night": night_panels(first, store), "trends": trend_panels(store), "health": health_panels(reports)}
         ungraded = night_panels(second, store)
-        alerts = [each for each in store.records(store.nights()[-1], AlertNotice) if not each.test]
+        alerts = [each for each in store.records(store.nights()[-2], AlertNotice) if not each.test]
     assert [title for panels in boards.values() for title, series in panels.items() if not any(series.values())] == []
     assert_shows(first, "night", boards["night"])
     assert_shows(second, "trends", boards["trends"])
