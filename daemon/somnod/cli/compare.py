@@ -76,7 +76,7 @@ def command(
     if report_path:
         _check_report_path(report_path, files, given)
     # Imported here, so that neither --help nor a refusal waits for scipy.
-    from somnod.cli.compare_summary import summary_json, summary_lines
+    from somnod.cli.compare_summary import as_utf8, summary_json, summary_lines
     from somnod.history.compare.comparison import compare_file
 
     def compare_one(place: int, on_progress: Callable[[float], None]) -> "Comparison":
@@ -91,14 +91,15 @@ def command(
     if as_json:
         sys.stdout.buffer.write(summary_json(comparisons, failures) + b"\n")
     elif comparisons:
-        click.echo("\n".join(summary_lines(comparisons, failures)))
+        click.echo(as_utf8("\n".join(summary_lines(comparisons, failures))))
     for failure in failures:
         click.echo(f"Error: {failure.error}", err=True)
     if report_path and comparisons:
         from somnod.web.comparison_report import render_comparison
         from somnod.web.report import write_report
 
-        write_report(render_comparison(comparisons, failures), report_path)
+        report = render_comparison(comparisons, failures)
+        write_report(report._replace(html=as_utf8(report.html)), report_path)
         click.echo(f"Wrote {report_path}", err=True)
     if failures:
         sys.exit(1)
@@ -148,5 +149,5 @@ def _compare_all(
                 if len(files) == 1:
                     raise
                 cause = str(error) if isinstance(error, SomnodError) else f"{file}: somnod failed on it: {error!r}"
-                failures.append(Failure(file=file, error=cause.encode(errors="replace").decode()))
+                failures.append(Failure(file=file, error=cause))
     return comparisons, failures

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 
 import msgspec
 from msgspec.structs import asdict
@@ -39,14 +40,15 @@ def summary_json(comparisons: Sequence[Comparison], failures: Sequence[Failure])
     recordings = [_recording_json(comparison) for comparison in comparisons]
     pooled = asdict(pool(comparisons))
     single = recordings[0] if len(recordings) == 1 and not failures else {}
-    whole = asdict(pooled.pop("agreement")) | pooled | single | {"recordings": recordings, "failures": failures}
-    return msgspec.json.encode(whole, enc_hook=_path_text)
+    failed = [{"file": as_utf8(each.file), "error": as_utf8(each.error)} for each in failures]
+    whole = asdict(pooled.pop("agreement")) | pooled | single | {"recordings": recordings, "failures": failed}
+    return msgspec.json.encode(whole)
 
 
 def _recording_json(comparison: Comparison) -> dict[str, object]:
     return {
-        "file": comparison.file,
-        "reference": comparison.reference_file,
+        "file": as_utf8(comparison.file),
+        "reference": as_utf8(comparison.reference_file),
         "duration_s": comparison.duration_s,
         "reference_offset_s": comparison.reference.offset_s,
         **asdict(agreement(comparison.counts)),
@@ -57,9 +59,9 @@ def _recording_json(comparison: Comparison) -> dict[str, object]:
     }
 
 
-def _path_text(path: object) -> str:
-    """A file's name need not be UTF-8, and JSON must be."""
-    return str(path).encode(errors="replace").decode()
+def as_utf8(text: str | Path) -> str:
+    """A file's name need not be UTF-8, and what we write must be."""
+    return str(text).encode(errors="replace").decode()
 
 
 def _figure_lines(figures: Iterable[words.Figure], of: Agreement) -> Iterator[str]:

@@ -7,7 +7,7 @@ from somnod.history.compare.comparison import Comparison, Indices, Pooled, pool
 from somnod.web import labels
 from somnod.web.words import Figure, counted, duration
 
-COLUMNS = ("Recording", "F1", "Reference", "somnod", "Stray alarms", "Sleep kappa")
+COLUMNS = ("Recording", "F1", "Reference's index", "somnod's index", "Stray alarms", "Sleep kappa")
 
 
 def recording_figures(comparison: Comparison) -> list[Figure]:

@@ -192,6 +192,13 @@ def test_a_night_without_events(read, rows):
     assert "a night without any" in reference.notes[0]
 
 
+def test_stages_that_were_never_scored(read):
+    reference = read(PROFUSION.replace("<SleepStage>2", "<SleepStage>0"))
+    assert (reference.events, reference.stages) == (EVENTS, [])
+    with pytest.raises(SomnodError, match=r"its labels are Sleep stage \? \(1\)"):
+        read(HEADER + "0,1200,Sleep stage ?\n")
+
+
 def test_events_without_a_duration_or_marked_wrong(read):
     reference = read("onset_s,duration_s,type,wrong\n10,,apnea,0\n50,0,apnea,0\n90,12,apnea,1\n")
     assert reference.events == [(10, 10, "apnea"), (50, 0, "apnea")]

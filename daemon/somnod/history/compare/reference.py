@@ -75,9 +75,11 @@ def read_reference(
         if offset_s is None:
             offset_s = _offset_s(found, started_at)
         events, stages, ignored = _sorted_out(found, offset_s)
-        scores_events = bool(events or not stages or any(map(is_other_finding, ignored)))
-        if ignored and not (events or stages or found.watched_s or any(map(is_other_finding, ignored))):
-            raise SomnodError(f"it has no apnea, hypopnea or sleep stage; its labels are {listed_labels(ignored)}")
+        is_scored = bool(events or found.watched_s or any(map(is_other_finding, ignored)))
+        if found.annotations and not (is_scored or stages):
+            labels = listed_labels(Counter(shortened(label) for _, _, label in found.annotations))
+            raise SomnodError(f"it has no apnea, hypopnea or sleep stage; its labels are {labels}")
+        scores_events = is_scored or not stages
         spans = list(_stage_spans(stages))
         times_s = [(each.onset_s, each.onset_s + each.duration_s) for each in events] + [span[:2] for span in spans]
         times_s += [(offset_s, offset_s + found.watched_s)] if found.watched_s else []
@@ -155,7 +157,11 @@ def _sorted_out(
                 )
     if untimed:
         found.notes.append(f"gave {SHORTEST_EVENT_S:g} s to each event without a duration ({untimed} in all)")
-    return events, stages, ignored
+    kinds = {stage for _, stage in stages}
+    if events and "wake" in kinds and "sleep" not in kinds:
+        found.notes.append("the reference has events but no sleep; took its stages as not scored")
+        kinds.remove("wake")
+    return events, stages if kinds - {"unscored"} else [], ignored
 
 
 def _stage_spans(stages: list[tuple[Annotation, Stage]]) -> Iterator[StageSpan]:
@@ -170,10 +176,9 @@ def _stage_spans(stages: list[tuple[Annotation, Stage]]) -> Iterator[StageSpan]:
 
 def _within(spans: list[StageSpan], duration_s: float, notes: list[str]) -> list[StageSpan]:
     """Cut to the recording, with the gaps filled and equal neighbours joined."""
-    kinds = {span.stage for span in spans}
-    if not kinds - {"unscored"}:
+    if not spans:
         return []
-    between: Stage = "unscored" if "wake" in kinds else "wake"
+    between: Stage = "unscored" if any(span.stage == "wake" for span in spans) else "wake"
     joined: list[StageSpan] = []
 
     def extend(until_s: float, stage: Stage) -> None:

@@ -77,7 +77,7 @@ class _Reader:
         self._text.clear()
 
     def _end(self, _name: str) -> None:
-        name, text = self._path.pop(), "".join(self._text).strip()
+        name, text = self._path.pop(), " ".join("".join(self._text).split())
         self._text.clear()
         if name in _FIELDS and self._path[-1] == "ScoredEvent":
             self._fields[name] = text
