@@ -1,7 +1,6 @@
 """`somnod analyze`: score a recording."""
 
 import gc
-import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,9 +11,9 @@ import msgspec
 
 from somnod.cli.file_options import echo_notes, file_options
 from somnod.cli.progress import progress_bar
+from somnod.cli.result_options import check_report_path, limits_option, report_option
 from somnod.config.limits import AlertLimits
 from somnod.config.loading import load_config
-from somnod.errors import SomnodError
 from somnod.sources.files.options import FileOptions
 
 if TYPE_CHECKING:
@@ -28,21 +27,9 @@ _OBJECTS_BETWEEN_COLLECTIONS = 100_000  # nearly all that we make is kept, so th
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path))
 @file_options
-@click.option(
-    "--config",
-    "config_path",
-    type=click.Path(path_type=Path),
-    metavar="FILE",
-    help="Use the alert limits of this daemon's config, as `import` does.",
-)
+@limits_option
 @click.option("--json", "as_json", is_flag=True, help="Print everything as one JSON object.")
-@click.option(
-    "--report",
-    "report_path",
-    type=click.Path(dir_okay=False, path_type=Path),
-    metavar="OUT.html",
-    help="Also write a report to print.",
-)
+@report_option("Also write a report to print.")
 def command(
     file: Path, config_path: Path | None, as_json: bool, report_path: Path | None, **options: Unpack[FileOptions]
 ) -> None:
@@ -55,7 +42,7 @@ def command(
     with progress_bar(f"Scoring {file.name}") as on_progress:
         recording = open_recording(file, **options)
         if report_path:
-            _check_report_path(report_path, file)
+            check_report_path(report_path, [file])
         from somnod.history.analyze import analyze_recording
 
         analysis = analyze_recording(recording, limits=limits, on_progress=on_progress, summary_only=not as_json)
@@ -69,14 +56,6 @@ def command(
     if report_path:
         _write_report(recording, file.name, limits, report_path)
     gc.freeze()  # or Python searches all of scipy for garbage on its way out
-
-
-def _check_report_path(path: Path, file: Path) -> None:
-    """Before the work, not after it."""
-    if not os.access(path.parent, os.W_OK):
-        raise SomnodError(f"cannot write in {path.parent}; create the folder, or give --report another")
-    if os.path.realpath(path) == os.path.realpath(file):
-        raise SomnodError(f"--report would overwrite {file}; give the report another name")
 
 
 def _write_report(recording: "Recording", name: str, limits: AlertLimits | None, path: Path) -> None:

@@ -2,9 +2,8 @@
 
 import contextlib
 import math
-import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
@@ -12,6 +11,7 @@ import click
 
 from somnod.cli.file_options import echo_notes, file_options
 from somnod.cli.progress import progress_bar
+from somnod.cli.result_options import check_report_path, limits_option, report_option
 from somnod.config.loading import load_config
 from somnod.errors import SomnodError
 from somnod.history.compare.finding import PLACEHOLDER, find_reference, fits_many
@@ -41,21 +41,9 @@ if TYPE_CHECKING:
     help="Add this to the reference's times. Default: from the two start times, else 0.",
 )
 @file_options
-@click.option(
-    "--config",
-    "config_path",
-    type=click.Path(path_type=Path),
-    metavar="FILE",
-    help="Use the alert limits of this daemon's config.",
-)
+@limits_option
 @click.option("--json", "as_json", is_flag=True, help="Print the figures as one JSON object.")
-@click.option(
-    "--report",
-    "report_path",
-    type=click.Path(dir_okay=False, path_type=Path),
-    metavar="OUT.html",
-    help="Also write a report with both scorings on one timeline.",
-)
+@report_option("Also write a report with both scorings on one timeline.")
 def command(
     files: tuple[Path, ...],
     references: tuple[Path, ...],
@@ -74,7 +62,7 @@ def command(
     given = _one_for_each(files, references)
     limits = load_config(config_path, secrets=False).alerts if config_path else None
     if report_path:
-        _check_report_path(report_path, files, given)
+        check_report_path(report_path, _inputs(files, given))
     # Imported here, so that neither --help nor a refusal waits for scipy.
     from somnod.cli.compare_summary import as_utf8, summary_json, summary_lines
     from somnod.history.compare.comparison import compare_file
@@ -116,18 +104,11 @@ def _one_for_each(files: Sequence[Path], references: Sequence[Path]) -> Sequence
     )
 
 
-def _check_report_path(path: Path, files: Sequence[Path], given: Sequence[Path | None]) -> None:
-    """Before the work, not after it."""
-    if not os.access(path.parent, os.W_OK):
-        raise SomnodError(f"cannot write in {path.parent}; create the folder, or give --report another")
-    if not path.exists():
-        return
-    inputs = list(files)
+def _inputs(files: Sequence[Path], given: Sequence[Path | None]) -> Iterator[Path]:
     for file, reference in zip(files, given, strict=True):
+        yield file
         with contextlib.suppress(SomnodError):  # it is said when that file's turn comes
-            inputs.append(find_reference(file, reference, files))
-    if any(each.exists() and each.samefile(path) for each in inputs):
-        raise SomnodError(f"--report would overwrite {path}; give the report another name")
+            yield find_reference(file, reference, files)
 
 
 def _compare_all(

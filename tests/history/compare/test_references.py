@@ -242,7 +242,7 @@ def test_a_refusal_names_the_file_and_the_cause(read, cause):
 
 
 def test_limits(read):
-    with pytest.raises(SomnodError, match="limit of 32 MiB"):
+    with pytest.raises(SomnodError, match="limit of 16 MiB"):
         read(gzip.compress(b"<PSGAnnotation>" + b" " * annotations.MAX_TEXT_BYTES, 1))
     with pytest.raises(SomnodError, match="limit of 200,000 annotations"):
         read("<CMPStudyConfig><SleepStages>" + "<SleepStage/>" * (annotations.MAX_ANNOTATIONS + 1))

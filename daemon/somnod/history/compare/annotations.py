@@ -9,7 +9,7 @@ from somnod.errors import SomnodError
 from somnod.sources.files.content import Content
 from somnod.sources.files.text_lines import guess_encoding
 
-MAX_TEXT_BYTES = 32 * 2**20  # a night's XML takes under 2 MiB
+MAX_TEXT_BYTES = 16 * 2**20  # a night of 1,500 events and epochs takes about 0.3 MiB as XML
 MAX_ANNOTATIONS = 200_000  # 14 days hold 40,320 epochs
 EPOCH_S = 30.0
 SHORTEST_EVENT_S = 10.0

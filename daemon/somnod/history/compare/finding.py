@@ -35,14 +35,15 @@ def _find_in_folder(file: Path, folder: Path, recordings: Sequence[Path]) -> Pat
     with blaming(folder):
         fitting = [
             path
-            for path in sorted(folder.iterdir())
-            if _begins_with(_name(path), name)
+            for path in folder.iterdir()
+            if _begins_with(path.name, name)
             and not any(_begins_with(_name(path), other) for other in longer)
             and path.name.lower().removesuffix(".gz").endswith(_ENDINGS)
             and path.is_file()
             and not path.samefile(file)
         ]
     fitting = [path for path in fitting if _name(path).lower() == name.lower()] or fitting
+    fitting.sort()
     if not fitting:
         raise SomnodError(f"{folder} has no scoring for {file.name}, such as {name}.csv or {name}-nsrr.xml")
     if len(fitting) > 1:

@@ -1,7 +1,7 @@
 """The two kinds of XML that the National Sleep Research Resource serves: its own, and Compumedics Profusion's.
 
 An entity can be declared only in a DOCTYPE, and the parser stops at the start of one. So nothing is expanded or
-fetched. No tree is built either, so memory stays within a few times the file's size.
+fetched. No tree is built either: only the annotations are kept.
 """
 
 import contextlib
