@@ -63,6 +63,8 @@ def test_a_night_is_summed_up_once_the_bed_stays_empty(plug_in, run, broker, inf
     [night] = subscriber.wait("night")
     [point] = influx.wait("SELECT * FROM night")
     assert point["time_in_bed_s"] == night["time_in_bed_s"] == pytest.approx(525, abs=60)
+    assert point["asleep_s"] == night["asleep_s"] is not None
+    assert False in {state["asleep"] for state in subscriber.payloads("state")}
     assert {alert["kind"] for alert in subscriber.payloads("alert")} == {"apnea"}
 
 

@@ -5,6 +5,7 @@ For each version, `fixtures` holds a store with one of every record, what it rea
 """
 
 import json
+import lzma
 import sqlite3
 import tempfile
 from contextlib import closing
@@ -17,8 +18,10 @@ import pytest
 from somnod import records
 from somnod.analysis.nights import Night
 from somnod.channels import Channel
+from somnod.history.rescoring import rescore_night
 from somnod.status import Health, OutputHealth, PortHealth
 from somnod.storage import entries, raw, recorder, schema
+from somnod.storage.awake_marks import mark_awake
 from somnod.storage.database import NewerStoreError, StoreError
 from somnod.storage.outbox import Outbox
 from somnod.storage.runs import Run
@@ -108,6 +111,22 @@ def test_no_stored_field_or_word_is_lost_and_every_later_field_has_a_default(ver
     known_types = {field.split(".")[0] for field in then["fields"]}
     assert {*then["fields"], *then["words"]} - {*now["fields"], *now["words"]} == set()
     assert {field for field in now["required"] if field.split(".")[0] in known_types} - {*then["required"]} == set()
+
+
+def test_a_night_of_version_1_opens_untouched_and_rescoring_gives_it_a_sleep_estimate(tmp_path):
+    """The first release wrote this file: an import of 20 simulated minutes on the film, with a note and a mark."""
+    written = lzma.decompress((FIXTURES / "version_1_film_night.db.xz").read_bytes())
+    (tmp_path / "somnod.db").write_bytes(written)
+    (night,) = stored_nights(tmp_path)
+    assert (night.summary.event_count, night.summary.asleep_s, night.corrected_asleep_s) == (1, None, None)
+    assert (tmp_path / "somnod.db").read_bytes() == written
+    with Store(tmp_path) as store:
+        assert {vitals.asleep for vitals in store.records(night, records.Vitals)} == {None}
+        mark_awake(store, night, night.summary.end_s - 300, night.summary.end_s, awake=True)
+        night = rescore_night(store, store.night(1))
+        asleep_s = [vitals.time_s for vitals in store.records(night, records.Vitals) if vitals.asleep]
+    assert (night.note, night.wrong_count, night.summary.asleep_s) == ("wine", 1, len(asleep_s))
+    assert night.corrections.asleep_s == sum(time_s > night.summary.end_s - 300 for time_s in asleep_s) > 0
 
 
 def test_what_an_earlier_release_would_take_for_damage_comes_with_a_new_version():
