@@ -98,6 +98,12 @@ def test_it_replaces_a_file_only_when_told_and_keeps_the_old_one(tmp_path, chatt
     assert load_config(tmp_path / "somnod.toml").sources[0].port == port
 
 
+def test_it_says_what_the_chosen_sensors_cannot_see(chatter):
+    port = chatter("board", FRAMES)
+    assert "Without an airflow sensor" in run("--port", port, "--channels", "bed,skip").output
+    assert "Without an airflow sensor" not in run("--port", port, "--force").output
+
+
 @pytest.mark.parametrize(
     ("data", "arguments", "message"),
     [

@@ -36,7 +36,7 @@ def test_it_replays_a_file_to_its_end(tmp_path):
     np.savetxt(tmp_path / "night.csv", signal_of_bed, fmt="%d", header="bed", comments="")
     result = somnod("demo", tmp_path / "night.csv", "--rate", 100, "--speed", 200)
     assert result.returncode == 0
-    for text in ("Replay of night.csv", "Alert apnea raised", "Event scored", "The recording has ended"):
+    for text in ("Replay of night.csv", "Blind spots", "Alert apnea raised", "Event scored", "The recording has ended"):
         assert text in result.stdout
 
 

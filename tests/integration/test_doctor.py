@@ -21,6 +21,7 @@ def test_a_sound_set_up_passes_with_a_real_write_and_round_trip(plug_in, broker,
     assert status == 0, lines
     passed = [topic for verdict, topic, _ in lines if verdict == "ok" and topic != "Clock"]
     assert passed == ["Config", "Disk", "Store", "MQTT", "InfluxDB", "Page", "Port", *["Signal"] * 3, "Vitals"]
+    assert [text.split(",")[0] for _, topic, text in lines if topic == "Blind"] == ["Without an oximeter"]
     assert len(influx.query("SELECT * FROM \"check\" WHERE sleeper = 'bedroom'")) == 1
     assert not daemon.data_dir.exists()
 
@@ -43,6 +44,7 @@ def test_each_fault_is_named_with_its_remedy(plug_in, broker, influx, tmp_path):
         ("failed", "Port", "plug the board in"),
         ("failed", "Signal", "bed is flat; check its lead"),
         ("failed", "Signal", "turn its gain down"),
+        ("note", "Blind", "Without a bed film or belt"),
     ):
         assert any(line[:2] == expected[:2] and expected[2] in line[2] for line in lines), (expected, lines)
 

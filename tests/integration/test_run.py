@@ -77,6 +77,7 @@ def test_health_reaches_influxdb_mqtt_and_the_status_command(plug_in, run, broke
     daemon.wait_monitoring()
     healthy = somnod("status", "--config", daemon.config)
     assert (healthy.returncode, "Monitoring with" in healthy.stdout) == (0, True)
+    assert "Without an oximeter" in healthy.stdout
 
     board.unplug()
     daemon.wait_alert("signal_lost")

@@ -46,6 +46,7 @@ def test_breathing_shows_and_a_pause_raises_the_banner(page, board, daemon):
     expect(tile(page, "heart_rate")).to_have_text(re.compile(r"^(5[4-9]|6[0-6])"))
     expect(tile(page, "in_bed")).to_have_text("Yes")
     expect(page.locator('.tile[data-name="asleep"]')).to_have_text(re.compile(r"^Sleep(Asleep|Awake)estimate$"))
+    expect(page.locator(".checks li", has_text="Blind spots")).to_contain_text("Without an oximeter")
     for name in ("nasal_left", "nasal_right", "bed", "heartbeat"):
         for chart in ("wave", "spectrum"):
             wait_inked(page, f'.scope[data-name="{name}"] .{chart}')

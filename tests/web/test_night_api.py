@@ -45,7 +45,9 @@ def test_nights_are_listed_newest_first_in_pages(client):
 def test_the_summary_is_put_in_words(night):
     summary = night["summary"]
     assert night["band"] == "mild"
-    assert f"{summary['event_index']:.1f} events an hour, in the mild range" in " ".join(night["sentences"])
+    assert f"{night['graded_index']:.1f} events {night['index_unit']}, in the mild range" in " ".join(
+        night["sentences"]
+    )
     assert {"Time in bed", "Longest pause", "Resting heart rate", "Lowest oxygen"} <= {
         figure["label"] for figure in night["figures"]
     }
@@ -53,7 +55,7 @@ def test_the_summary_is_put_in_words(night):
 
 
 def test_a_night_is_compared_with_those_before_it_once_there_are_three(client, night):
-    median = np.median([row["event_index"] for row in client.get("/api/nights").json])
+    median = np.median([row["graded_index"] for row in client.get("/api/nights").json])
     assert f"Over the 3 nights up to this one, {median:.1f} an hour is typical" in night["sentences"][-1]
     assert "typical" not in " ".join(client.get("/api/nights/2").json["sentences"])
 

@@ -40,7 +40,7 @@ def most_isolated_apnea(night):
 
 
 def test_it_opens_on_the_last_night_in_words_and_charts(page, night):
-    expect(page.locator(".index strong")).to_have_text(f"{night['event_index']:.1f}")
+    expect(page.locator(".index strong")).to_have_text(f"{night['graded_index']:.1f}")
     expect(page.get_by_text(night["headline"])).to_be_visible()
     expect(page.get_by_text("Simulated data")).to_be_visible()
     expect(page.locator(".heading")).to_contain_text(f"{clock(night['start_s'], '%H:%M')} to")
@@ -110,7 +110,7 @@ def test_a_marked_event_is_struck_out_and_the_index_stays(page, night):
     expect(page.get_by_label("Summary")).to_contain_text("You marked 1 event as wrong")
     page.reload()
     expect(page.locator(".events button.wrong")).to_have_count(1)
-    expect(page.locator(".index strong")).to_have_text(f"{night['event_index']:.1f}")
+    expect(page.locator(".index strong")).to_have_text(f"{night['graded_index']:.1f}")
 
 
 @on_desktop

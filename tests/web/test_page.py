@@ -17,6 +17,7 @@ def test_trends_show_each_measure_with_its_median_and_lead_to_the_nights(page, u
     median = client.get("/api/trends").json["medians"]["graded_index"][-1]
     page.goto(f"{url}#/trends")
     expect(page.locator(".index strong")).to_have_text(f"{median:.1f}")
+    expect(page.locator(".guidance")).to_contain_text("A sleep clinic might find")
     for measure in ("graded_index", "time_in_bed_s", "resting_heart_rate", "resting_breathing_rate", "rmssd_ms"):
         wait_inked(page, f'.trend[data-name="{measure}"]')
     page.get_by_role("link", name="Year").click()

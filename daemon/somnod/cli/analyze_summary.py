@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 from somnod.analysis.nights import FINDING_SLEEPER_S, Night
 from somnod.channels import NASAL_ROLES, Channel
+from somnod.cli.guidance import guidance_lines
 from somnod.history.analyze import Analysis, is_during
-from somnod.web import labels, words
+from somnod.web import grade_words, labels, words
 
 _LISTED_EVENTS = 10
 
@@ -15,11 +16,16 @@ def summary_lines(analysis: Analysis) -> Iterator[str]:
     night = analysis.summary
     yield words.headline(night)
     yield ""
-    for label, text in (*_recording_rows(analysis), *_event_rows(night), *_alert_rows(analysis)):
-        yield f"  {label:<21}{text}"
+    rows = [*_recording_rows(analysis), *_event_rows(night), *_alert_rows(analysis)]
+    width = max(len(label) for label, _ in rows) + 2
+    for label, text in rows:
+        yield f"  {label:<{width}}{text}"
     if analysis.events:
         yield ""
         yield from _event_lines(analysis)
+    if guidance := list(guidance_lines(night)):
+        yield ""
+        yield from guidance
     yield ""
     yield "somnod is not a medical device, and this is no diagnosis."
 
@@ -59,12 +65,13 @@ def _sensor(channel: Channel, night: Night) -> str:
 
 
 def _event_rows(night: Night) -> Iterator[tuple[str, str]]:
-    yield "Event index", f"{night.event_index:.1f} an hour ({night.band})" if night.band else f"none: {night.ungraded}"
-    yield "Events", str(night.event_count)
-    for event_type, count in sorted(night.event_counts.items(), key=lambda pair: -pair[1]):
-        unconfirmed = night.unconfirmed_count if event_type == "hypopnea" else 0
+    yield "Event index", grade_words.grade(night) if night.band else f"none: {night.ungraded}"
+    in_sleep = "" if night.sleep_event_count is None else f" ({night.sleep_event_count} in estimated sleep)"
+    yield "Events", f"{night.event_count}{in_sleep if night.event_count else ''}"
+    for row in sorted(words.event_counts(night), key=lambda row: -row.count):
+        unconfirmed = night.unconfirmed_count if row.type == "hypopnea" else 0
         remark = f" ({unconfirmed} unconfirmed by oxygen)" if unconfirmed else ""
-        yield f"  {labels.EVENTS[event_type]}", f"{count}{remark}"
+        yield f"  {row.name}", f"{row.count}{remark}"
     if night.cheyne_stokes_s:
         yield "Cheyne-Stokes", words.duration(night.cheyne_stokes_s)
 
@@ -84,4 +91,4 @@ def _event_lines(analysis: Analysis) -> Iterator[str]:
     for event in sorted(longest, key=lambda event: event.onset_s):
         minutes, seconds = divmod(max(0, round(event.onset_s)), 60)
         onset = f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-        yield f"  {onset}  {event.duration_s:4.0f} s  {labels.EVENTS[event.type]}"
+        yield f"  {onset}  {event.duration_s:4.0f} s  {words.event_name(event)}"

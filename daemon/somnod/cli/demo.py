@@ -12,6 +12,7 @@ from msgspec.structs import replace
 
 from somnod.cli.demo_view import DemoView
 from somnod.cli.file_options import echo_notes, file_options
+from somnod.cli.guidance import blind_spot_lines
 from somnod.cli.progress import progress_bar
 from somnod.config.checks import listen_address
 from somnod.config.loading import load_config
@@ -24,6 +25,7 @@ from somnod.service.supervision import Supervisor
 from somnod.sources.files.options import FileOptions
 from somnod.sources.files.reader import open_recording
 from somnod.sources.replay import Replay
+from somnod.web.grade_words import blind_spots
 
 NAME = "demo"
 _NIGHTS = 14
@@ -85,6 +87,8 @@ def _show(config: Config, source: Replay, file: Path | None, night_count: int) -
         PastNights(config, night_count),
     ):
         click.echo(f"{label}, with {', '.join(channel.role for channel in source.channels)}. Ctrl-C stops the demo.")
+        for line in blind_spot_lines(blind_spots([channel.role for channel in source.channels])):
+            click.echo(line)
         click.echo(f"The page: {daemon.status().url}")
         if night_count:
             click.echo(f"{night_count} simulated nights are being scored for it in the background, newest first.")

@@ -11,7 +11,7 @@ from somnod.service import doctor_sensors, words
 from somnod.service.control import NotRunningError, ask
 from somnod.service.doctor import Finding, examine_machine
 
-_COLOURS = {"ok": "green", "warning": "yellow", "failed": "red"}
+_COLOURS = {"ok": "green", "note": "cyan", "warning": "yellow", "failed": "red"}
 
 
 @click.command()

@@ -8,7 +8,7 @@ import click
 
 from somnod.cli.data_options import data_options
 from somnod.cli.file_options import echo_notes, file_options
-from somnod.cli.nights import night_table
+from somnod.cli.nights import night_listing
 from somnod.cli.progress import progress_bar
 from somnod.config.schema import Config
 from somnod.sources.files.options import FileOptions
@@ -66,4 +66,4 @@ def command(file: Path, config: Config, start_s: float | None, **options: Unpack
             on_progress=on_progress,
         )
     echo_notes([*recording.notes, *notes])
-    click.echo(night_table(nights))
+    click.echo(night_listing(nights))

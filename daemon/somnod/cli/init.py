@@ -13,10 +13,12 @@ from typing import cast
 import click
 
 from somnod.channels import NASAL_KINDS, NASAL_ROLES, ROLES
+from somnod.cli.guidance import blind_spot_lines
 from somnod.config.loading import load_config
 from somnod.errors import SomnodError
 from somnod.sources.serial.probing import USUAL_BAUDS, Finding, probe, usb_ports
 from somnod.sources.serial.proposal import Proposal, Roles, propose
+from somnod.web.grade_words import blind_spots
 
 _OUTPUTS = """\
 # Alerts reach a phone or Home Assistant through an MQTT broker.
@@ -72,6 +74,9 @@ def command(
         source = proposal.source
         click.echo(f"{source.port}: {source.effective_format} format at {source.baud} baud, {proposal.rate_hz:g} Hz")
         click.echo(f"  channels: {', '.join(proposal.roles)}{' (a guess: check it)' if proposal.is_guess else ''}")
+    roles = [role for proposal in proposals for role in proposal.roles if role != "skip"]
+    for line in blind_spot_lines(blind_spots(roles)):
+        click.echo(line)
     click.echo(f"Wrote {path}. Next: somnod doctor --config {shlex.quote(str(path))}")
 
 

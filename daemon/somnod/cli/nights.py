@@ -2,20 +2,23 @@
 
 import datetime as dt
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import click
 import msgspec
 
+from somnod.analysis import grading
+from somnod.cli import guidance
 from somnod.cli.data_options import data_options
 from somnod.config.schema import Config
 from somnod.history.choosing import day_start_s, local_time, night_date
 from somnod.history.export import night_json
 from somnod.storage.night_rows import StoredNight
 from somnod.storage.store import Store
+from somnod.web import grade_words
 
-_HEADINGS = ("Id", "Evening", "From", "To", "In bed", "Monitored", "Events", "Index", "Band", "Longest", "Heart", "")
-_TEXT_COLUMNS = (1, 8, 11)
+_TEXT_COLUMNS = ("Evening", "Band", "")
+_OPTIONAL_COLUMNS = ("Asleep", "Could be")
 _REMARK_LENGTH = 40
 
 
@@ -32,37 +35,58 @@ def command(config: Config, since: dt.datetime | None, limit: int | None, as_jso
     if as_json:
         click.echo(msgspec.json.encode([night_json(night) for night in nights]))
     elif nights:
-        click.echo(night_table(nights))
+        click.echo(night_listing(nights))
     elif since:
         click.echo(f"No nights since {since.date()} in {config.data_dir}.")
     else:
         click.echo(f"No nights in {config.data_dir}. --config or --data-dir chooses another folder.")
 
 
+def night_listing(nights: Sequence[StoredNight]) -> str:
+    """The table, and what goes with its grades."""
+    notes = "\n".join(_notes([night for night in nights if night.summary.band], nights))
+    return "\n\n".join(filter(None, (night_table(nights), notes)))
+
+
+def _notes(graded: Sequence[StoredNight], nights: Sequence[StoredNight]) -> Iterator[str]:
+    if any(night.summary.asleep_s is not None for night in nights):
+        yield "Asleep is an estimate. An index with * is per hour of it, and any other per monitored hour."
+    if graded:
+        latest = graded[-1].summary
+        yield from guidance.paragraph(f"Night {graded[-1].id}", grade_words.grade(latest))
+        yield from guidance.limit_lines(latest)
+    yield from guidance.next_step_lines(*(night.summary for night in nights))
+
+
 def night_table(nights: Sequence[StoredNight]) -> str:
     """Aligned by hand, since rich takes a second to lay out a year."""
-    rows = [_HEADINGS, *map(_row, nights)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    layout = "  ".join(f"{{:{'<' if at in _TEXT_COLUMNS else '>'}{width or 1}}}" for at, width in enumerate(widths))
-    return "\n".join(layout.format(*row).rstrip() for row in rows)
+    rows, columns = [_row(night) for night in nights], []
+    for heading in rows[0]:
+        cells = [row[heading] for row in rows]
+        if heading not in _OPTIONAL_COLUMNS or set(cells) != {"-"}:
+            width, align = max(map(len, [heading, *cells])), str.ljust if heading in _TEXT_COLUMNS else str.rjust
+            columns.append([align(cell, width) for cell in (heading, *cells)])
+    return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
 
 
-def _row(night: StoredNight) -> tuple[str, ...]:
+def _row(night: StoredNight) -> dict[str, str]:
     summary = night.summary
-    return (
-        str(night.id),
-        str(night_date(summary.start_s)),
-        f"{local_time(summary.start_s):%H:%M}",
-        f"{local_time(summary.end_s):%H:%M}",
-        _hours(summary.time_in_bed_s),
-        _hours(summary.monitored_s),
-        str(summary.event_count),
-        _figure("{:.1f}", summary.event_index),
-        summary.band or "too short",
-        _figure("{:.0f} s", summary.longest_pause_s),
-        _figure("{:.0f}", summary.resting_heart_rate),
-        _remarks(night),
-    )
+    return {
+        "Id": str(night.id),
+        "Evening": str(night_date(summary.start_s)),
+        "From": f"{local_time(summary.start_s):%H:%M}",
+        "To": f"{local_time(summary.end_s):%H:%M}",
+        "In bed": _hours(summary.time_in_bed_s),
+        "Monitored": _hours(summary.monitored_s),
+        "Asleep": "-" if summary.asleep_s is None else _hours(summary.asleep_s),
+        "Events": str(summary.event_count),
+        "Index": _figure("{:.1f}" if summary.sleep_index is None else "*{:.1f}", summary.graded_index),
+        "Band": summary.band or "too short",
+        "Could be": grade_words.likely_range(summary) or "-",
+        "Longest": _figure("{:.0f} s", summary.longest_pause_s),
+        "Heart": _figure("{:.0f}", summary.resting_heart_rate),
+        "": _remarks(night),
+    }
 
 
 def _hours(duration_s: float) -> str:
@@ -80,6 +104,8 @@ def _remarks(night: StoredNight) -> str:
         "ongoing" if night.ongoing else "nap" if night.summary.is_nap else "",
         "" if night.origin == "live" else night.origin,
         "times assumed" if night.start_assumed else "",
+        f"{night.summary.probable_count} probable" if night.summary.probable_count else "",
+        "low oxygen" if grading.has_low_oxygen(night.summary) else "",
         f"{night.wrong_count} marked wrong" if night.wrong_count else "",
         "time marked awake" if night.corrections.awake_marks else "",
         note + ("..." if len(night.note) > _REMARK_LENGTH else ""),

@@ -13,6 +13,7 @@ from somnod.config.schema import Config
 from somnod.service import words
 from somnod.service.control import ask
 from somnod.status import DaemonStatus, OutputHealth, PortHealth
+from somnod.web.grade_words import live_blind_spots
 
 _OUTPUT_NAMES = {"store": "Store", "mqtt": "MQTT", "influxdb": "InfluxDB", "web": "Page"}
 
@@ -41,6 +42,8 @@ def _rows(status: DaemonStatus) -> Iterator[tuple[str, str]]:
     if status.vitals:
         yield "Vitals", words.figures(status.vitals)
         yield "Sensors", ", ".join(f"{role} {quality}" for role, quality in status.vitals.quality.items())
+    for spot in live_blind_spots(status.vitals):
+        yield "Blind", spot
     for notice in status.alerts:
         yield "Alert", _alarming(f"{notice.kind} ({notice.severity}{', silenced' * notice.silenced}): {notice.message}")
     if status.snoozed_s:

@@ -27,7 +27,7 @@ _TIME_ERROR = 5  # what adjtimex(2) returns while the clock is not synchronised
 
 
 class Finding(NamedTuple):
-    verdict: Literal["ok", "warning", "failed"]
+    verdict: Literal["ok", "note", "warning", "failed"]
     topic: str
     text: str
 

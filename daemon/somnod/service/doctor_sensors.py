@@ -12,6 +12,7 @@ from somnod.service import words
 from somnod.service.doctor import Finding
 from somnod.sources.serial.acquisition import Acquisition
 from somnod.status import PortHealth
+from somnod.web import grade_words
 
 LISTEN_S = 20  # the engine judges a signal, and a port's rate is measured, in about half that
 _PORT_WAIT_S = 6  # an Arduino restarts when its port opens
@@ -53,6 +54,14 @@ def judge(ports: Sequence[PortHealth], vitals: Vitals | None) -> Iterator[Findin
     if vitals and working:
         yield from (_signal(role, vitals.quality.get(role, "missing")) for role in working)
         yield _breathing(vitals)
+    yield from _blind_spots(ports, vitals)
+
+
+def _blind_spots(ports: Sequence[PortHealth], vitals: Vitals | None) -> Iterator[Finding]:
+    """Of the sensors that work. While none shows breathing, as in an empty bed, of those that are set up."""
+    good = [role for role, quality in vitals.quality.items() if quality == "good"] if vitals else []
+    roles = good if set(good) - {"spo2"} else [role for port in ports for role in port.sensors]
+    return (Finding("note", "Blind", spot) for spot in grade_words.blind_spots(roles))
 
 
 def _signal(role: Role, quality: Quality) -> Finding:

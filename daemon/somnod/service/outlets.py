@@ -125,4 +125,5 @@ class Outlets:
         if self._mqtt:
             self._mqtt.event(shifted(event, anchor_s), event_id)
         fields = {"EVENT_ID": event_id, "EVENT_TYPE": event.type}
-        log.info("Event scored: %s of %.0f s.", event.type.replace("_", " "), event.duration_s, extra=fields)
+        name = "probable " * event.probable + event.type.replace("_", " ")
+        log.info("Event scored: %s of %.0f s.", name, event.duration_s, extra=fields)

@@ -32,6 +32,8 @@ def figures(vitals: Vitals) -> str:
     parts = [f"breathing {_per_minute(vitals.breathing_rate, 1)}", f"heart {_per_minute(vitals.heart_rate, 0)}"]
     if vitals.spo2 is not None:
         parts.append(f"SpO2 {vitals.spo2:.0f} %")
+    if vitals.asleep is not None:
+        parts.append(f"{'asleep' if vitals.asleep else 'awake'} (an estimate)")
     if vitals.pause_s:
         parts.append(f"pause {vitals.pause_s:.0f} s")
     return ", ".join(parts)

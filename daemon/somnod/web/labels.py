@@ -2,7 +2,9 @@
 
 import json
 
-EVENTS = {
+from somnod.records import EventType
+
+EVENTS: dict[EventType, str] = {
     "obstructive_apnea": "Obstructive apnea",
     "central_apnea": "Central apnea",
     "mixed_apnea": "Mixed apnea",
@@ -16,12 +18,18 @@ EVENT_HINTS = {
     "apnea": "a pause of unknown kind",
     "hypopnea": "shallow breathing",
 }
-EVENT_MEANINGS = {
+EVENT_MEANINGS: dict[EventType, str] = {
     "obstructive_apnea": "Airflow stopped while the chest kept trying to breathe.",
     "central_apnea": "Airflow and the effort to breathe stopped together.",
     "mixed_apnea": "Airflow and effort stopped together, then effort came back before the air did.",
     "apnea": "Breathing stopped. The sensors in use cannot tell which kind of pause it was.",
     "hypopnea": "Breathing became shallow but did not stop.",
+}
+PROBABLE = {
+    "name": "Probable obstructive apnea",
+    "hint": "inferred without airflow",
+    "meaning": "The breathing movements, and the arousal after them, suggest a blocked airway. "
+    "No airflow sensor saw it, so it raised no alarm.",
 }
 ALERTS = {
     "apnea": "Pause in breathing",
@@ -45,6 +53,7 @@ WAVEFORMS = {role: name for role, name in SENSORS.items() if role != "spo2"} | {
     "bed": "Bed breathing",
     "heartbeat": "Heartbeat",
 }
+TIMES_ASSUMED = "Date and times are assumed: the file had none"
 QUALITIES = {
     "good": "Good",
     "missing": "No data",
@@ -60,8 +69,11 @@ BAND_RANGES = {"normal": "under 5", "mild": "5 to 15", "moderate": "15 to 30", "
 GLOSSARY = {
     "Event": "A pause in breathing (an apnea) or a spell of shallow breathing (a hypopnea) of 10 s or more. "
     "Healthy sleepers have a few.",
-    "Index": "Events for each hour of monitoring. Lying awake counts as monitored, so it is not a sleep study's AHI.",
+    "Index": "Events for each hour of estimated sleep or, without an estimate, of monitoring, which includes lying "
+    "awake. Neither is a sleep study's AHI.",
+    "Asleep": "An estimate from the bed film. Only a sleep study measures sleep, and lying very still can pass for it.",
     **{EVENTS[kind]: meaning for kind, meaning in EVENT_MEANINGS.items()},
+    PROBABLE["name"]: PROBABLE["meaning"],
     "Monitored": "The time in which a pause could have been seen: in bed, lying still, with a working sensor.",
     "Oxygen dip": "A fall in blood oxygen of 3 points or more. It often follows an event.",
     "Cheyne-Stokes": "Breathing that swells and fades again and again, with pauses or shallow spells between.",

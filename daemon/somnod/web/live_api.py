@@ -8,6 +8,7 @@ from werkzeug.exceptions import NotFound
 
 from somnod.channels import Role
 from somnod.status import Command
+from somnod.web.grade_words import live_blind_spots
 from somnod.web.live import LiveFeed, Recent, Snapshot
 from somnod.web.replies import body, reply
 from somnod.web.waveforms import Waveform, height, spectrum, trace, waveforms
@@ -71,6 +72,7 @@ def _signals(now: Snapshot) -> dict[str, object]:
         "beats": [beat for beat in now.beats if beat.time_s >= start_s],
         "nostrils": [rate for rate in now.nostrils if rate.time_s >= start_s and _is_breathing(now, rate.sensor)],
         "events": now.events,
+        "blind_spots": live_blind_spots(now.vitals),
     }
 
 

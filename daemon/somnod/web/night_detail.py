@@ -13,7 +13,7 @@ from somnod.status import AlertNotice
 from somnod.storage import entries, raw
 from somnod.storage.night_rows import StoredNight
 from somnod.storage.store import Store, spans
-from somnod.web import words
+from somnod.web import grade_words, words
 from somnod.web.trends import RECENT_NIGHTS, night_row, trends, whole_nights
 
 
@@ -25,6 +25,12 @@ def night_detail(store: Store, night: StoredNight) -> dict[str, Any]:
         "summary": summary,
         "headline": words.headline(summary),
         "sentences": [*words.sentences(night, alerts), *words.comparison(trends(whole_nights([night]), earlier))],
+        "index_unit": grade_words.index_unit(summary),
+        "uncertainty": grade_words.night_uncertainty(summary),
+        "next_step": grade_words.next_step(summary),
+        "blind_spots": grade_words.night_blind_spots(summary),
+        "start_assumed": night.start_assumed,
+        "event_counts": words.event_counts(summary),
         "figures": list(words.figures(summary)),
         "quality": {role: _shares(night, role) for role in summary.quality_s},
         "channels": raw.night_channels(store, night),

@@ -24,12 +24,11 @@ from somnod.storage.night_rows import StoredNight
 from somnod.storage.store import Store
 from somnod.web import labels, words
 from somnod.web.bundle import report_bundle
+from somnod.web.examples import MARGIN_S, clear_example_ids
 from somnod.web.night_detail import night_detail
 from somnod.web.timeline import timeline
 from somnod.web.trends import median, night_row, trends, whole_nights
 
-_EXAMPLES = 4
-_EXAMPLE_MARGIN_S = 35  # some normal breaths before, and the fall in oxygen after
 _POINTS = 1200
 
 
@@ -86,7 +85,9 @@ def render_report(
     # Raw signals are dropped first, so examples may have to come from another night.
     sampled = _typical([night for night in nights if raw.has_raw(store, night)] or nights)
     sampled_detail = detail if sampled is shown else night_detail(store, sampled)
-    examples = _examples(sampled_detail["events"]) if sampled_detail["has_raw"] else []
+    has_raw = sampled_detail["has_raw"]
+    events = {event["id"]: event for event in sampled_detail["events"]}
+    examples = [events[id_] for id_ in clear_example_ids(store, sampled) if id_ in events] if has_raw else []
     overview = trends(nights) if len(nights) > 1 else None
     charts = {
         "zone": time_zone.key,
@@ -106,7 +107,9 @@ def render_report(
         quality=_quality(nights),
         bad_samples=sum((Counter(night.summary.bad_samples) for night in nights), Counter()),
         unmonitored_s=sum((Counter(night.summary.unmonitored_s) for night in nights), Counter()),
+        has_raw=has_raw,
         dated=dated,
+        start_assumed=any(night.start_assumed for night in nights),
         zone=time_zone.key.removeprefix("Etc/"),
         local=lambda time_s: dt.datetime.fromtimestamp(time_s, time_zone),
         bundle=bundle,
@@ -136,24 +139,16 @@ def _time_zone(name: str | None) -> zoneinfo.ZoneInfo:
 
 
 def _typical(nights: Sequence[StoredNight]) -> StoredNight:
-    middle = median([night.summary.event_index for night in nights])
+    middle = median([night.summary.graded_index for night in nights])
     if middle is None:
         return max(nights, key=lambda night: night.summary.monitored_s)
-    graded = [(night, index) for night in nights if (index := night.summary.event_index) is not None]
+    graded = [(night, index) for night in nights if (index := night.summary.graded_index) is not None]
     return min(graded, key=lambda pair: abs(pair[1] - middle))[0]
 
 
-def _examples(events: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """The longest of each type, leaving out what the user marked wrong or awake."""
-    unmarked = (event for event in events if not (event["wrong"] or event["marked_awake"]))
-    standing = sorted(unmarked, key=lambda event: event["duration_s"])
-    longest = {event["type"]: event for event in standing}
-    return [longest[kind] for kind in labels.EVENTS if kind in longest][:_EXAMPLES]
-
-
 def _example(store: Store, night: StoredNight, event: dict[str, Any]) -> dict[str, object]:
-    start_s = max(night.summary.start_s, event["onset_s"] - _EXAMPLE_MARGIN_S)
-    end_s = min(night.summary.end_s, event["onset_s"] + event["duration_s"] + _EXAMPLE_MARGIN_S)
+    start_s = max(night.summary.start_s, event["onset_s"] - MARGIN_S)
+    end_s = min(night.summary.end_s, event["onset_s"] + event["duration_s"] + MARGIN_S)
     return {"event_id": event["id"], "timeline": timeline(store, night, start_s, end_s, _POINTS)}
 
 

@@ -6,11 +6,13 @@ from collections.abc import Sequence
 
 import msgspec
 
+from somnod.analysis.grading import night_setup
 from somnod.analysis.nights import index_band
 from somnod.history.choosing import night_date
 from somnod.records import IndexBand
 from somnod.storage.corrections import Stretch
 from somnod.storage.night_rows import StoredNight
+from somnod.web import grade_words
 
 RECENT_NIGHTS = 7
 _RECENT = dt.timedelta(days=30)  # a night from before a long break says nothing about now
@@ -95,6 +97,9 @@ class Trends(msgspec.Struct, frozen=True, kw_only=True):
     """How many the latest median index rests on."""
     band: IndexBand | None
     """Of the latest median of the graded index."""
+    uncertainty: str | None
+    """Of that median, in words. It and `blind_spots` go by the sensors of the latest graded night."""
+    blind_spots: list[str]
 
 
 def trends(nights: Sequence[StoredNight], earlier: Sequence[StoredNight] = ()) -> Trends:
@@ -102,12 +107,15 @@ def trends(nights: Sequence[StoredNight], earlier: Sequence[StoredNight] = ()) -
     rows = [night_row(night) for night in reversed([*nights, *earlier])]
     windows = [_recent(rows, last) for last in range(len(earlier), len(rows))]
     medians = {name: [median([getattr(row, name) for row in window]) for window in windows] for name in _MEASURES}
+    latest = next((night.summary for night in (*nights, *earlier) if night.summary.band), None) if nights else None
     return Trends(
         nights=rows[len(earlier) :],
         medians=medians,
         recent_nights=RECENT_NIGHTS,
         graded_nights=sum(row.band is not None for row in windows[-1]) if nights else 0,
         band=index_band(medians["graded_index"][-1]) if nights else None,
+        uncertainty=grade_words.uncertainty(medians["graded_index"][-1], night_setup(latest)) if latest else None,
+        blind_spots=grade_words.night_blind_spots(latest) if latest else [],
     )
 
 

@@ -27,7 +27,7 @@ export function sensorStates(now) {
     const isPortDown = ports.some((port) => port.state !== "ok" && port.sensors.includes(role));
     return { role, quality, hint: isPortDown ? null : hint(role, quality, now.vitals) };
   });
-  return { sensors, portProblems: ports.map((port) => port.problem) };
+  return { sensors, portProblems: ports.map((port) => port.problem), blindSpots: now?.blind_spots ?? [] };
 }
 
 function hint(role, quality, vitals) {
@@ -40,10 +40,11 @@ function hint(role, quality, vitals) {
   return `Much weaker than the other side. One nostril often is; if not: ${placing.toLowerCase()}`;
 }
 
-export function sensorList({ sensors, portProblems }) {
+export function sensorList({ sensors, portProblems, blindSpots }) {
   const rows = [
     ...portProblems.map((problem) => check("Board", "Problem", false, problem)),
     ...sensors.map(({ role, quality, hint: text }) => check(SENSORS[role], QUALITIES[quality] ?? "Unknown", quality && quality === "good", text)),
+    ...(blindSpots.length ? [h("li", h("span", "Blind spots"), h("p.aside", blindSpots.join(" ")))] : []),
   ];
   return rows.length ? rows : h("li.aside", "Unknown");
 }

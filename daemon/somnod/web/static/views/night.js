@@ -3,6 +3,7 @@
 import { api, apiUntil } from "../api.js";
 import { fill, h, state } from "../dom.js";
 import { clock, day, figure } from "../format.js";
+import { TIMES_ASSUMED } from "../labels.js";
 import { Explorer } from "./night_explorer.js";
 import { alertCard, breakdownCards, glossary, noteCard, summary } from "./night_summary.js";
 
@@ -61,6 +62,7 @@ function heading(night, nights) {
   const report = h("a.button", { href: `#/report/${night.id}` }, "Report");
   const badges = [
     { simulated: "Simulated data", imported: `Imported: ${night.label}` }[night.origin],
+    night.start_assumed && TIMES_ASSUMED,
     night.ongoing && "Still recording",
   ];
   return h(

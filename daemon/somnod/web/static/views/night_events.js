@@ -1,8 +1,13 @@
 // The list of a night's events, and why the chosen one was scored.
 
+import { eventLane } from "../charts/timeline.js";
 import { fill, h } from "../dom.js";
 import { clock, duration } from "../format.js";
-import { EVENTS } from "../labels.js";
+import { EVENTS, PROBABLE } from "../labels.js";
+
+function eventName({ type, probable }) {
+  return probable ? PROBABLE.name : EVENTS[type];
+}
 
 export class EventPanel {
   #buttons = new Map();
@@ -12,7 +17,7 @@ export class EventPanel {
   constructor(events, { onPick, onMark }) {
     this.onMark = onMark;
     for (const event of events) {
-      const parts = [h("time", clock(event.onset_s)), h("span", h(`i.swatch.${event.type}`), EVENTS[event.type]), h("small", duration(event.duration_s))];
+      const parts = [h("time", clock(event.onset_s)), h("span", h(`i.swatch.${eventLane(event)}`), eventName(event)), h("small", duration(event.duration_s))];
       // One stop for the Tab key in all: N and P step through them.
       const button = h("button", { tabindex: this.#buttons.size ? -1 : 0, onclick: () => onPick(event.id) }, parts);
       this.#buttons.set(event.id, button);
@@ -45,7 +50,7 @@ export class EventPanel {
     const mark = h("button", { onclick }, event.wrong ? "Remove the mark" : "Mark as wrong");
     fill(
       this.details,
-      h("h2", h(`i.swatch.${event.type}`), EVENTS[event.type]),
+      h("h2", h(`i.swatch.${eventLane(event)}`), eventName(event)),
       h("p.aside", `${clock(event.onset_s, true)}, for ${duration(event.duration_s)}`),
       h("ul", event.evidence.map((sentence) => h("li", sentence))),
       h("div.actions", mark, event.wrong && h("span.badge", "Marked as wrong"), event.marked_awake && h("span.badge", "In a stretch marked awake")),

@@ -1,16 +1,27 @@
 // A night's figures and its note.
 
 import { api } from "../api.js";
+import { eventLane } from "../charts/timeline.js";
 import { card, fill, h } from "../dom.js";
 import { clock, duration, figure } from "../format.js";
-import { ALERTS, BAND_RANGES, BANDS, EVENT_HINTS, EVENTS, GLOSSARY, QUALITIES, SENSORS, UNMONITORED } from "../labels.js";
+import { ALERTS, BAND_RANGES, BANDS, GLOSSARY, QUALITIES, SENSORS, UNMONITORED } from "../labels.js";
 
 const LONGEST_NOTE = 2000;
 
-export function verdict({ event_index, band, headline, sentences }) {
+export function verdict({ graded_index, index_unit, band, headline, sentences }) {
   const grade = h(`span.band${band ? `.${band}` : ""}`, BANDS[band] ?? "Not graded");
-  const index = h("div.index", h("strong", figure(event_index, 1)), h("span", "events an hour"), grade);
+  const index = h("div.index", h("strong", figure(graded_index, 1)), h("span", `events ${index_unit}`), grade);
   return h("div.verdict", index, h("div", h("p.headline", headline), h("p", sentences.join(" "))), band && bandScale(band));
+}
+
+export function guidance({ next_step, uncertainty, blind_spots }) {
+  const entry = (selector, term, text) => text && h(selector, h("dt", term), h("dd", text));
+  return h(
+    "dl.guidance",
+    entry("div.next-step", "What to do next", next_step),
+    entry("div", "How sure this is", uncertainty),
+    entry("div", "Blind spots", blind_spots.join(" ")),
+  );
 }
 
 function bandScale(band) {
@@ -40,15 +51,14 @@ export function alertCard({ alerts, end_s }, onPick) {
 
 export function summary(night) {
   const figures = night.figures.map(({ label, value, remark }) => h("div", h("dt", label), h("dd", value, h("small", remark))));
-  return [verdict(night), h("dl.figures", figures)];
+  return [verdict(night), guidance(night), h("dl.figures", figures)];
 }
 
 export function breakdownCards(night) {
-  const { event_counts, index_by_type, hours, unmonitored_s } = night.summary;
-  const types = Object.keys(EVENTS).filter((type) => event_counts[type]);
-  const byType = types.map((type) => {
-    const rate = type in index_by_type && h("small", `${figure(index_by_type[type], 1)} /h`);
-    return h("li", h("span.named", h(`i.swatch.${type}`), EVENTS[type], h("small", EVENT_HINTS[type])), rate, h("span.count", String(event_counts[type])));
+  const { hours, unmonitored_s } = night.summary;
+  const byType = night.event_counts.map(({ type, probable, name, hint, count, per_monitored_hour }) => {
+    const rate = per_monitored_hour !== null && h("small", { title: "Per monitored hour" }, `${figure(per_monitored_hour, 1)} /h`);
+    return h("li", h("span.named", h(`i.swatch.${eventLane({ type, probable })}`), name, h("small", hint)), rate, h("span.count", String(count)));
   });
   const quality = Object.entries(night.quality).map(([role, { good = 0, ...faults }]) => {
     const noticeable = Object.entries(faults).filter(([, share]) => share >= 0.01);

@@ -5,7 +5,7 @@ import { dateText, drawTrends } from "../charts/trends.js";
 import { card, fill, h, state } from "../dom.js";
 import { duration, figure } from "../format.js";
 import { BANDS } from "../labels.js";
-import { glossary, verdict } from "./night_summary.js";
+import { glossary, guidance, verdict } from "./night_summary.js";
 
 const RANGES = { 14: "2 weeks", 30: "Month", 91: "3 months", 365: "Year", 3660: "All" };
 const LISTED_AT_FIRST = 31;
@@ -26,7 +26,7 @@ export async function trendsView(main, { argument, signal }) {
   );
   const charts = h("div");
   const key = h("p.aside", `A bar or dot is one night; choose it to open that night. The line is the median of up to ${trends.recent_nights} nights. ✱ marks a note, ? a night with too little monitoring for a grade.`);
-  fill(main, heading, h("section.card", recentVerdict(trends)), h("section.card", charts, key, basisNote(nights)), nightTable(nights), glossary());
+  fill(main, heading, h("section.card", recentVerdict(trends), guidance(trends)), h("section.card", charts, key, basisNote(nights)), nightTable(nights), glossary());
   drawTrends(charts, trends, { signal, onPick: (night) => (location.hash = `#/night/${night.id}`) });
 }
 
@@ -48,7 +48,8 @@ function recentVerdict({ medians, band, graded_nights }) {
   const basis = graded_nights > 1 ? `This is the median of the last ${graded_nights} graded nights.` : "This rests on one night only.";
   const advice = band !== "normal" && graded_nights > 2 && "If it stays there, take a report to a doctor.";
   return verdict({
-    event_index: medians.graded_index.at(-1),
+    graded_index: medians.graded_index.at(-1),
+    index_unit: "per hour",
     band,
     headline: band ? `Recent nights are in the ${band} range.` : "No recent night was long enough to grade.",
     sentences: band ? [basis, "A single night often lands in the wrong range, so go by several.", advice].filter(Boolean) : [],
