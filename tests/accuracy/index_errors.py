@@ -17,6 +17,7 @@ from somnod.analysis.nights import index_band
 
 RECORDINGS = Path(__file__).parents[3] / "shared" / "recordings"
 GROUPS = ("patients-spo2", "minutes-spo2")
+COVERED_SHARE = 0.8
 ROLES = {"airflow": "nasal", "effort": "effort", "spo2": "spo2"}
 
 
@@ -34,8 +35,9 @@ def shown_index(path, setup):
 
 
 def errors(pairs):
-    differences = [abs(math.sqrt(shown) - math.sqrt(clinic)) for shown, clinic in pairs]
-    spread = round(math.sqrt(fmean(difference**2 for difference in differences)), 2)
+    """The smallest spread that holds for COVERED_SHARE of the people."""
+    differences = sorted(abs(math.sqrt(shown) - math.sqrt(clinic)) for shown, clinic in pairs)
+    spread = math.ceil(100 * differences[math.ceil(COVERED_SHARE * len(pairs)) - 1]) / 100
     return IndexErrors(spread, sum(difference <= spread for difference in differences), len(pairs))
 
 

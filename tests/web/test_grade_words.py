@@ -80,7 +80,7 @@ def test_the_next_step_fits_its_cause():
     mild, severe, low = night_of(9.0), night_of(40.0), night_of(1.0, event_index=None, spo2_under_90_s=900)
     assert grade_words.next_step(mild) is grade_words.next_step(mild, mild) is None
     assert re.fullmatch("One night.* more nights.* doctor.*", grade_words.next_step(severe))
-    assert re.fullmatch("Oxygen.* more nights.* doctor.*", grade_words.next_step(low))
+    assert re.fullmatch("Oxygen.* doctor soon.* more nights.*", grade_words.next_step(low))
     assert re.fullmatch("2 of these 3 nights.* doctor.*", grade_words.next_step(mild, severe, low))
 
 
@@ -98,6 +98,13 @@ def test_the_page_shows_the_graded_index_and_what_goes_with_it(page, servers, fi
     expect(page.locator(".events li")).to_contain_text("Probable obstructive apnea")
     expect(page.locator(".checks li", has_text="Probable").locator(".count")).to_have_text("90")
     expect(page.locator(".checks li", has_text="airway blocked").locator(".count")).to_have_text("6")
+
+
+def test_trends_say_what_to_do_after_one_bad_night(page, servers, film_dir):
+    page.goto(servers.enter_context(serving(film_dir)).url + "#/trends")
+    expect(page.get_by_text("Recent nights are in the moderate range.")).to_be_visible()
+    for text in guidance(film_night()):
+        expect(page.locator(".guidance")).to_contain_text(text)
 
 
 def test_the_report_and_the_terminal_say_the_same(film_dir, tmp_path):

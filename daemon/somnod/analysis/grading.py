@@ -19,7 +19,7 @@ class IndexErrors(NamedTuple):
     """How the index that somnod shows differed from a clinic's, on real nights."""
 
     spread: float
-    """The root mean square difference of their square roots. As with any count, errors grow with the index."""
+    """A difference between their square roots. As with any count, errors grow with the index."""
     within: int
     """The people whose difference was no larger than that."""
     people: int

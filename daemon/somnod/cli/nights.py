@@ -90,7 +90,7 @@ def _row(night: StoredNight) -> dict[str, str]:
 
 
 def _hours(duration_s: float) -> str:
-    return "{}:{:02}".format(*divmod(int(duration_s // 60), 60))
+    return "{}:{:02}".format(*divmod(round(duration_s / 60), 60))
 
 
 def _figure(layout: str, value: float | None) -> str:

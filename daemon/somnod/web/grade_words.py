@@ -16,9 +16,10 @@ _PER_SLEEP, _PER_MONITORING = "per hour of estimated sleep", "per monitored hour
 _WHOLE_NIGHT_SHARE = 0.8
 
 _NO_AIRFLOW = (
-    "Without an airflow sensor, a blocked airway can only be inferred: it raises no alarm, and many may be missed."
+    "Without an airflow sensor, a blocked airway shows only as a probable event, which raises no alarm,"
+    " and many may be missed."
 )
-_NO_EFFORT = "Without a bed film or belt, obstructive and central pauses look alike, and Cheyne-Stokes is not seen."
+_NO_EFFORT = "Without a bed film or belt, obstructive pauses cannot be told from central ones or from Cheyne-Stokes."
 _NO_OXIMETER = "Without an oximeter, oxygen is unknown and shallow breathing is not confirmed."
 _NO_FILM = "Without a bed film, there is no heart rate and no estimate of sleep."
 _NO_ESTIMATE = (
@@ -51,8 +52,7 @@ def uncertainty(index: float | None, setup: Setup) -> str | None:
     bands = " to ".join(dict.fromkeys(str(index_band(each)) for each in (low, high)))
     parts = [
         f"A sleep clinic might find {low} to {high} ({bands}).",
-        f"That is the typical error with such sensors, measured on only {errors.people} people;"
-        f" for {errors.people - errors.within or 'none'} of them it was larger.",
+        f"With such sensors, that margin held for {errors.within} of the {errors.people} people checked so far.",
     ]
     if neighbour := grading.neighbouring_band(index):
         parts.insert(0, f"{index:.1f} is near the edge between {index_band(index)} and {neighbour}.")
@@ -75,10 +75,15 @@ def next_step(*nights: Night) -> str | None:
             f"{len(notable)} of these {len(nights)} nights had a moderate or severe grade, or low oxygen."
             " Keep recording, and show a report of them to a doctor, who can arrange a sleep study."
         )
-    caveat = "One night can mislead"
     if grading.has_low_oxygen(notable[0]):
-        caveat = "Oxygen read low. A loose oximeter can do that too"
-    return f"{caveat}, so record a few more nights, and show the report to a doctor, who can arrange a sleep study."
+        return (
+            "Oxygen read low, so show the report to a doctor soon. Meanwhile, check that the oximeter fits well,"
+            " and record a few more nights."
+        )
+    return (
+        "One night can mislead, so record a few more nights, and show the report to a doctor,"
+        " who can arrange a sleep study."
+    )
 
 
 def blind_spots(roles: Collection[Role]) -> list[str]:

@@ -100,6 +100,7 @@ class Trends(msgspec.Struct, frozen=True, kw_only=True):
     uncertainty: str | None
     """Of that median, in words. It and `blind_spots` go by the sensors of the latest graded night."""
     blind_spots: list[str]
+    next_step: str | None
 
 
 def trends(nights: Sequence[StoredNight], earlier: Sequence[StoredNight] = ()) -> Trends:
@@ -116,6 +117,7 @@ def trends(nights: Sequence[StoredNight], earlier: Sequence[StoredNight] = ()) -
         band=index_band(medians["graded_index"][-1]) if nights else None,
         uncertainty=grade_words.uncertainty(medians["graded_index"][-1], night_setup(latest)) if latest else None,
         blind_spots=grade_words.night_blind_spots(latest) if latest else [],
+        next_step=grade_words.next_step(*(night.summary for night in nights)),
     )
 
 

@@ -44,9 +44,9 @@ function basisNote(nights) {
   return bases.length > 0 && h("p.aside", `Events count for each hour of ${bases.join(", or without an estimate, of ")}.`, mixed, probable);
 }
 
-function recentVerdict({ medians, band, graded_nights }) {
+function recentVerdict({ medians, band, graded_nights, next_step }) {
   const basis = graded_nights > 1 ? `This is the median of the last ${graded_nights} graded nights.` : "This rests on one night only.";
-  const advice = band !== "normal" && graded_nights > 2 && "If it stays there, take a report to a doctor.";
+  const advice = !next_step && band !== "normal" && graded_nights > 2 && "If it stays there, take a report to a doctor.";
   return verdict({
     graded_index: medians.graded_index.at(-1),
     index_unit: "per hour",
