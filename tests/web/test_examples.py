@@ -61,3 +61,15 @@ def test_an_event_is_passed_over_if_marked_awake_or_outside_the_sleep_that_is_gr
     mark_awake(store, night, 140, 160, awake=False)
     assert examples(store, night)
     assert examples(store, replace(night, summary=replace(night.summary, sleep_index=1.0))) == []
+
+
+def test_the_probable_event_that_is_shown_is_neither_faint_nor_overlong(tmp_path):
+    [night] = import_recording(sleeper("breathe 500", CHANNELS[:1]), tmp_path, start_s=0)
+    probable = [
+        event(onset_s, duration_s, "obstructive_apnea", drop=drop, sensors=("effort",), confidence=0.4, probable=True)
+        for onset_s, duration_s, drop in ((120.0, 20.0, 0.1), (200.0, 90.0, 0.65), (370.0, 25.0, 0.6))
+    ]
+    with Store(tmp_path) as store:
+        with store.database.writing() as connection:
+            entries.add_records(connection, night.run_ids[0], probable, live=False)
+        assert examples(store, night) == [("obstructive_apnea", 6)]

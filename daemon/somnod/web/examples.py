@@ -87,7 +87,8 @@ def _is_undisturbed(store: Store, night: StoredNight, event: Event) -> bool:
 def _clarity(store: Store, night: StoredNight, event: Event) -> float | None:
     """Higher for a clearer event. None if its curves do not show what its type says."""
     if event.probable:
-        return event.confidence
+        # Effort shrinks plainly and then grows. A very long one is more likely two events, or a change of posture.
+        return -abs(1 - event.drop - _USUAL_SHALLOW) - abs(event.duration_s / _LONG_ENOUGH_S - 1) / 4
     shapes = {role: _shape(store, night, event, role) for role in event.sensors if role != "spo2"}
     airflow = [shape for role, shape in shapes.items() if shape and role in NASAL_ROLES]
     effort = [shape for role, shape in shapes.items() if shape and role not in NASAL_ROLES]
