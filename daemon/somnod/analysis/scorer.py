@@ -66,6 +66,7 @@ class Scorer:
             found.append(run)
         if oximeter and oximeter.desaturation and fused.in_bed is not False:
             found.append(oximeter.desaturation)
+        quality = self._qualities(oximeter)
         found.append(
             Vitals(
                 time_s=float(fused.time_s),
@@ -79,9 +80,9 @@ class Scorer:
                 breathing_label=None if rate is None else breathing_label(rate),
                 left_share=self._left_share(),
                 sensors=fused.roles if spo2 is None else (*fused.roles, "spo2"),
-                quality=self._qualities(oximeter),
+                quality=quality,
                 bad_samples={sensor.role: sensor.bad_samples for sensor in self._sensors if sensor.bad_samples},
-                asleep=self._sleep.step(fused),
+                asleep=self._sleep.step(fused, events, quality.get("bed")),
             )
         )
 
