@@ -18,12 +18,17 @@ from somnod.analysis.sleep.estimator import HEART_WEIGHTS, MOVEMENT_WEIGHTS, WAK
 from somnod.analysis.sleep.heart import HeartCues, HeartHistory
 from somnod.analysis.sleep.movement import SHORTEST_MOVEMENT_S, MovementHistory
 from somnod.channels import Channel
-from somnod.records import Vitals
+from somnod.records import Breath, Vitals
+from somnod.sources.simulator.nights import night_script
+from somnod.sources.simulator.simulation import Simulation
 
 EVENT_CODES = {"OA", "X", "CA", "CAA", "H", "HA"}
 WRIST_SMOOTHING_S = 50  # the deviation of the Gaussian that the published motion was smoothed with
 LEAST_MOTION = 0.1  # above what the rounding of the published values leaves
 BELT_JOLT = 3  # times the usual level above 1 Hz
+BREATHING_WINDOW_S = 180
+MANY_EVENT_EPOCHS = 100
+SIMULATED_NIGHTS = 5
 
 
 class Record(NamedTuple):
@@ -105,18 +110,48 @@ def wrist_record(path):
     return Record(path.stem, np.where(np.isnan(motion), np.nan, awake_in(data["stages"])), cues, has_moved=has_moved)
 
 
-def belt_record(path):
-    """Jolts of the chest belt stand in for movements. The engine does not do this; see docs/sleep.md."""
-    case = json.loads(path.read_text())
-    belt = edfio.read_edf(path.parent / case["file"]).get_signal("Thorax")
-    rate_hz, count = round(belt.sampling_frequency), int(case["duration_s"] // EPOCH_S)
+def belt_jolts(belt):
+    """Whether each epoch holds a jolt, which may stand in for a movement. The engine does not do this."""
+    rate_hz = round(belt.sampling_frequency)
+    count = len(belt.data) // (EPOCH_S * rate_hz)
     fast = signal.sosfilt(signal.butter(2, (1, 4), "bandpass", fs=rate_hz, output="sos"), belt.data - belt.data[0])
     spans = np.ptp(fast[: count * EPOCH_S * rate_hz].reshape(-1, 5 * rate_hz), axis=1)
     usual = np.array([np.median(spans[max(end - 120, 0) : end]) for end in range(1, len(spans) + 1)])
-    awake = np.ones(count)
-    awake[[epoch for start_s in case["sleep_epochs_s"] if (epoch := round(start_s / EPOCH_S)) < count]] = 0
-    has_moved = (spans > BELT_JOLT * usual).reshape(count, -1).any(axis=1)
-    return Record(path.stem, awake, {"movement": movement_cue(has_moved), "settling": settling_cue(count)})
+    return (spans > BELT_JOLT * usual).reshape(count, -1).any(axis=1)
+
+
+def breathing_cues(flow, count):
+    """The pace of the last minutes' breaths against that of the night so far, and their change from one to the next."""
+    found = Engine([Channel("nasal", flow.sampling_frequency, "flow")]).feed({"nasal": flow.data})
+    breaths = [(each.onset_s, each.inspiration_s + each.expiration_s) for each in found if isinstance(each, Breath)]
+    onsets_s, lengths_s = np.array(sorted(breaths)).T
+    lengths, rows = np.log(lengths_s), []
+    for end_s in range(EPOCH_S, (count + 1) * EPOCH_S, EPOCH_S):
+        first, end = np.searchsorted(onsets_s, [end_s - BREATHING_WINDOW_S, end_s])
+        recent = lengths[first:end]
+        if len(recent) < 10:
+            rows.append((np.nan, np.nan))
+        else:
+            rows.append((np.median(lengths[:end]) - np.median(recent), np.median(np.abs(np.diff(recent)))))
+    return dict(zip(("pace", "unevenness"), np.array(rows).T, strict=True))
+
+
+def belt_record(path):
+    """A night of `patients`, with its stages, or of `minutes`, whose minutes of apnea are taken to be sleep."""
+    case = json.loads(path.read_text())
+    recording = edfio.read_edf(path.parent / case["file"])
+    belt = recording.get_signal("Thorax")
+    has_moved = belt_jolts(belt)
+    count = len(has_moved)
+    found = Engine([Channel("bed", belt.sampling_frequency)]).feed({"bed": belt.data})
+    asleep = np.array([each.asleep for each in found if isinstance(each, Vitals)][EPOCH_S // 2 :: EPOCH_S], float)
+    cues = {"movement": movement_cue(has_moved), "settling": settling_cue(count), "asleep_as_film": asleep[:count]}
+    if "apnea_minutes" in case:
+        epochs = np.flatnonzero(np.repeat(case["apnea_minutes"], 60 // EPOCH_S))
+        return Record(path.stem, np.where(np.isin(range(count), epochs), 0, np.nan), cues)
+    epochs = [round(start_s / EPOCH_S) for start_s in case["sleep_epochs_s"]]
+    cues |= breathing_cues(recording.get_signal("Flow"), count)
+    return Record(path.stem, np.where(np.isin(range(count), epochs), 0.0, 1.0), cues)
 
 
 class Table:
@@ -139,15 +174,12 @@ class Table:
         weights[0] -= special.logit(self.awake[rows].mean())
         return weights
 
-    def called_awake(self, weights):
-        return self.cues @ weights > WAKING_EVIDENCE
-
-    def called_awake_when_left_out(self):
-        called = np.zeros(len(self.awake), bool)
+    def evidence_when_left_out(self):
+        evidence = np.zeros(len(self.awake))
         for person in set(self.people):
             own = self.people == person
-            called[own] = self.called_awake(self.fit(~own))[own]
-        return called
+            evidence[own] = self.cues[own] @ self.fit(~own)
+        return evidence
 
     def report(self, title, called):
         each = [kappa(self.awake[self.people == one], called[self.people == one]) for one in np.unique(self.people)]
@@ -156,6 +188,10 @@ class Table:
             f" {max(each):.2f}; waking found {called[self.awake].mean():.0%},"
             f" sleep found {1 - called[~self.awake].mean():.0%}, coverage {self.coverage:.0%}"
         )
+
+    def report_time_asleep(self, called):
+        errors_min = [(self.awake.astype(int) - called)[self.people == one].sum() / 2 for one in set(self.people)]
+        print(f"  time asleep: off by {np.abs(errors_min).mean():.0f} min, with a bias of {np.mean(errors_min):+.0f}")
 
 
 def kappa(one, other):
@@ -170,9 +206,8 @@ def check(title, records, shipped, other_choices=()):
     choices = [*((name,) for name in names), *(tuple(n for n in names if n != name) for name in names), *other_choices]
     for choice in [*dict.fromkeys(choices), names]:
         table = Table(records, choice)
-        table.report(" + ".join(choice), called := table.called_awake_when_left_out())
-    errors_min = [(table.awake.astype(int) - called)[table.people == one].sum() / 2 for one in set(table.people)]
-    print(f"  time asleep: off by {np.abs(errors_min).mean():.0f} min, by {np.mean(errors_min):+.0f} min on average")
+        table.report(" + ".join(choice), called := table.evidence_when_left_out() > WAKING_EVIDENCE)
+    table.report_time_asleep(called)
     print(f"  fitted on all: {type(shipped)(*table.fit().round(2).tolist())}\n  in the engine: {shipped}")
     return table, called
 
@@ -193,24 +228,76 @@ def describe_films(paths):
     )
 
 
-def main(shared):
-    records = [heart_record(path) for path in sorted((shared / "stages/heart").glob("*.json"))]
+def check_heart(folder):
+    records = [heart_record(path) for path in sorted(folder.glob("*.json"))]
     table, called = check("Heart", records, HEART_WEIGHTS)
-    has_event = np.concatenate([record.has_event for record in records])[table.kept]
-    for title, epochs in (("with", has_event & ~table.awake), ("without", ~has_event & ~table.awake)):
+    has_event = np.concatenate([record.has_event for record in records])[table.kept] & ~table.awake
+    for title, epochs in (("with", has_event), ("without", ~has_event & ~table.awake)):
         print(f"  sleep {title} an apnea or hypopnea: {called[epochs].mean():.0%} of {epochs.sum()} called awake")
+    each = [called[has_event & (table.people == one)] for one in set(table.people)]
+    shares = [own.mean() for own in each if len(own) >= MANY_EVENT_EPOCHS]
+    print(f"  of the first, at most {max(shares):.0%} in the {len(shares)} people with {MANY_EVENT_EPOCHS} or more")
     asleep, awake = (np.median(table.cues[rows] @ HEART_WEIGHTS) for rows in (~table.awake, table.awake))
     print(f"  median evidence: {asleep:+.1f} asleep, {awake:+.1f} awake")
-    records = [wrist_record(path) for path in sorted((shared / "stages/wrist").glob("*.json"))]
-    check("Wrist", records, MOVEMENT_WEIGHTS, [("movement", "settling", "rise")])
+    return records
+
+
+def check_wrist(folder, heart_records):
+    records = [wrist_record(path) for path in sorted(folder.glob("*.json"))]
+    check("Wrist", records, MOVEMENT_WEIGHTS, [("rise",), ("movement", "settling", "rise")])
     asleep, awake = (np.concatenate([r.has_moved[r.awake == state] for r in records]).mean() for state in (0, 1))
     print(f"  movement in {asleep:.0%} of epochs asleep, {awake:.0%} awake")
+    # The smoothed pulse gives only the rise, so its weight comes from the other people's beats, for that cue alone.
+    movement, pulse = Table(records, MOVEMENT_WEIGHTS._fields[1:]), Table(records, ("rise",))
+    of_pulse = np.full(len(pulse.kept), np.nan)
+    of_pulse[pulse.kept] = pulse.cues @ Table(heart_records, ("rise",)).fit()
+    mean = np.nanmean([movement.evidence_when_left_out(), of_pulse[movement.kept]], axis=0)
+    movement.report("mean of both, as in the engine", mean > WAKING_EVIDENCE)
+    movement.report_time_asleep(mean > WAKING_EVIDENCE)
+
+
+def check_breathing(folder):
+    patients = [belt_record(path) for path in sorted((folder / "patients").glob("*.json"))]
+    print(f"Breathing sensors alone, which the engine leaves without an estimate: {len(patients)} people")
+    jolts = MOVEMENT_WEIGHTS._fields[1:]
+    for names in (("pace",), ("unevenness",), ("pace", "unevenness", "settling"), jolts):
+        table = Table(patients, names)
+        table.report(" + ".join(names), table.evidence_when_left_out() > WAKING_EVIDENCE)
+    table.report("the same with the wrist's weights", table.cues @ MOVEMENT_WEIGHTS > WAKING_EVIDENCE)
+    table = Table(patients, ("asleep_as_film",))
+    table.report("the engine, with the belt as a film", table.cues[:, 1] == 0)
+    print("Sleep called awake by the belt's jolts with the wrist's weights, and by the engine with the belt as a film")
+    for record in [*patients, *map(belt_record, sorted((folder / "minutes").glob("a*.json")))]:
+        by_jolts, as_film = Table([record], jolts), Table([record], ("asleep_as_film",))
+        shares = (
+            np.mean(by_jolts.cues[~by_jolts.awake] @ MOVEMENT_WEIGHTS > WAKING_EVIDENCE),
+            np.mean(as_film.cues[~as_film.awake, 1] == 0),
+        )
+        print(f"  {record.person}: {shares[0]:.0%}, and {shares[1]:.0%} with a coverage of {as_film.coverage:.0%}")
+
+
+def check_simulation():
+    print(f"Simulation, film alone: {SIMULATED_NIGHTS} nights of 4 h with a bed exit at each event index")
+    channels = [Channel("bed", 25)]
+    for event_index in (0, 60):
+        called, awake = [], []
+        for seed in range(SIMULATED_NIGHTS):
+            script = night_script(4, event_index=event_index, bed_exits=1, seed=seed)
+            simulation, engine = Simulation(script, channels, seed=seed, block_s=600), Engine(channels)
+            found = (each for block in simulation.blocks() for each in engine.feed(block))
+            for each in found:
+                if isinstance(each, Vitals) and each.in_bed and each.asleep is not None:
+                    called.append(not each.asleep)
+                    awake.append(any(start_s < each.time_s <= end_s for start_s, end_s in simulation.truth.awake))
+        called, awake = np.array(called), np.array(awake)
+        print(f"  {event_index}: waking found {called[awake].mean():.0%}, sleep found {1 - called[~awake].mean():.0%}")
+
+
+def main(shared):
+    check_wrist(shared / "stages/wrist", check_heart(shared / "stages/heart"))
     describe_films(sorted((shared / "recordings/bed-occupied").glob("*.edf")))
-    print("Chest belt alone, which the engine leaves without an estimate")
-    records = [belt_record(path) for path in sorted((shared / "recordings/patients").glob("*.json"))]
-    table = Table(records, MOVEMENT_WEIGHTS._fields[1:])
-    table.report("the wrist's weights", table.called_awake(MOVEMENT_WEIGHTS))
-    table.report("fitted, leaving one out", table.called_awake_when_left_out())
+    check_breathing(shared / "recordings")
+    check_simulation()
 
 
 if __name__ == "__main__":
