@@ -156,9 +156,9 @@ def test_discovery_is_sent_again_when_home_assistant_starts(broker, connect):
 @pytest.mark.parametrize(
     ("asleep", "night_s", "expected"),
     [
-        (True, 5 * 3600, ["ON", "4.0", "1.5"]),
-        (False, 600, ["OFF", "None", "None"]),
-        (None, 600, ["None", "None", "None"]),
+        (True, 5 * 3600, ["ON", "4.0", "50.0", "10.0", "1.5"]),
+        (False, 600, ["OFF", *["None"] * 4]),
+        (None, 600, ["None"] * 5),
     ],
 )
 def test_home_assistants_templates_give_the_sleep_estimate_or_unknown(broker, connect, asleep, night_s, expected):
@@ -172,7 +172,9 @@ def test_home_assistants_templates_give_the_sleep_estimate_or_unknown(broker, co
         payload = listener.wait(entity["state_topic"].rpartition("/")[2])[0]
         return jinja2.Template(entity["value_template"], undefined=jinja2.StrictUndefined).render(value_json=payload)
 
-    assert [shown(entities[key]) for key in ("asleep", "time_asleep", "sleep_index")] == expected
+    estimates = [entities[key] for key in ("asleep", "time_asleep", "sleep_latency", "time_awake", "sleep_index")]
+    assert [shown(entity) for entity in estimates] == expected
+    assert all(entity["name"].endswith("(estimate)") for entity in estimates)
 
 
 def test_without_home_assistant_nothing_leaves_the_sleepers_topics(broker, connect):

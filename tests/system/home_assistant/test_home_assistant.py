@@ -107,6 +107,8 @@ def test_every_entity_shows_its_figure_and_stale_vitals_expire(home, publisher):
         "sensor.longest_pause": "30.0",
         "sensor.time_in_bed": "5.0",
         "sensor.time_asleep": "4.0",
+        "sensor.sleep_latency": "50.0",
+        "sensor.time_awake": "10.0",
         "sensor.monitored": "5.0",
         "sensor.resting_breathing_rate": "14.2",
         "sensor.resting_heart_rate": "58.0",
@@ -128,6 +130,7 @@ def test_every_entity_shows_its_figure_and_stale_vitals_expire(home, publisher):
     home.wait({"sensor.heart_rate": "unknown", "binary_sensor.in_bed": "unknown", "binary_sensor.monitoring": "off"})
     home.wait({"sensor.event_index": "unknown", "sensor.band": "unknown", "binary_sensor.problem": "off"})
     home.wait({"binary_sensor.asleep": "unknown", "sensor.time_asleep": "unknown", "sensor.sleep_index": "unknown"})
+    home.wait({"sensor.sleep_latency": "unknown", "sensor.time_awake": "unknown"})
     home.wait({"sensor.breathing_rate": "unavailable", "binary_sensor.monitoring": "unavailable", "sensor.hrv": "41.0"})
 
 

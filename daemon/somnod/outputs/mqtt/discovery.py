@@ -67,7 +67,6 @@ def _vitals() -> dict[str, _Entity]:
 
 def _last_night() -> dict[str, _Entity]:
     hours = {"device_class": "duration", "suggested_display_precision": 1}
-    asleep_h = "asleep_s / 3600 if value_json.asleep_s is number else none"
     return {
         "event_index": _number("Last night event index", "night", "event_index", "events/h", icon="mdi:sleep"),
         "sleep_index": _number(
@@ -80,7 +79,9 @@ def _last_night() -> dict[str, _Entity]:
         ),
         "longest_pause": _number("Last night longest pause", "night", "longest_pause_s", "s", device_class="duration"),
         "time_in_bed": _number("Last night time in bed", "night", "time_in_bed_s / 3600", "h", **hours),
-        "time_asleep": _number("Last night time asleep (estimate)", "night", asleep_h, "h", **hours),
+        "time_asleep": _estimated_time("Last night time asleep", "asleep_s", "h"),
+        "sleep_latency": _estimated_time("Last night time to fall asleep", "sleep_latency_s", "min"),
+        "time_awake": _estimated_time("Last night time awake after falling asleep", "awake_s", "min"),
         "monitored": _number("Last night monitored", "night", "monitored_s / 3600", "h", **hours),
         "resting_breathing_rate": _number(
             "Last night resting breathing rate", "night", "resting_breathing_rate", _BREATHS, icon="mdi:lungs"
@@ -129,6 +130,14 @@ def _sensor(label: str, leaf: str, field: str, **options: Any) -> _Entity:
 
 def _number(label: str, leaf: str, field: str, unit: str, **options: Any) -> _Entity:
     return _sensor(label, leaf, field, unit_of_measurement=unit, state_class="measurement", **options)
+
+
+def _estimated_time(label: str, field: str, unit: str) -> _Entity:
+    """A duration of the last night. It is unknown where the night has no estimate."""
+    unit_s, decimals = {"h": (3600, 1), "min": (60, 0)}[unit]
+    value = f"{field} / {unit_s} if value_json.{field} is number else none"
+    options = {"device_class": "duration", "suggested_display_precision": decimals}
+    return _number(f"{label} (estimate)", "night", value, unit, **options)
 
 
 def _flag(label: str, leaf: str, condition: str, **options: Any) -> _Entity:
