@@ -1,10 +1,14 @@
 """The sleep estimate, probable events and stretches that are marked awake, in the API and in Chromium."""
 
+import re
 import shutil
 
 import pytest
 from playwright.sync_api import expect
 
+from somnod.cli.nights import night_table
+from somnod.storage.store import Store
+from somnod.web.report import render_report
 from support.page import drawn, ink_heights, on_desktop, on_phone, wait_inked
 from support.stores import EVENING_S, store_sleep_night
 
@@ -48,8 +52,31 @@ def test_a_mark_reaches_the_night_trends_and_the_report_and_can_be_undone(client
     assert sum(event["marked_awake"] for event in marked["events"]) == 5
     assert client.get("/api/trends").json["nights"][0]["corrected_graded_index"] == 6.3
     assert "You marked 1 h 00 min as awake; without, the index would be 6.3" in client.get("/api/report").text
+    assert "an estimate; corrected 3 h 00 min" in client.get("/api/report").text
     assert "too little is left" in " ".join(client.put(ROUTE, json=stretch(-60, 1e6)).json["sentences"])
     assert client.put(ROUTE, json=stretch(0, 1e6, awake=False)).json == night
+
+
+@pytest.mark.parametrize(
+    ("end_s", "remark"), [(7200, "time marked awake, corrected index 6.3"), (18_000, "too little left for an index")]
+)
+def test_the_list_of_nights_gives_the_corrected_index(client, data_dir, end_s, remark):
+    def listed():
+        with Store(data_dir) as store:
+            return night_table(store.nights())
+
+    assert listed().endswith("30 probable")
+    client.put(ROUTE, json=stretch(3610, end_s))
+    assert listed().endswith(remark)
+
+
+def test_a_report_of_several_nights_gives_the_corrected_index_of_each(client, data_dir):
+    with Store(data_dir) as store:
+        unmarked = store.night(1)
+        client.put(ROUTE, json=stretch(3610, 7200))
+        html = render_report(store, [store.night(1), unmarked], name="bedroom").html
+    assert re.findall(r"<td>6\.0\s*(\S*)\s*<td>Mild", html) == ["", "(6.3)"]
+    assert "An index in brackets leaves out" in html
 
 
 @pytest.mark.parametrize(

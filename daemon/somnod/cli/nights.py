@@ -108,6 +108,14 @@ def _remarks(night: StoredNight) -> str:
         "low oxygen" if grading.has_low_oxygen(night.summary) else "",
         f"{night.wrong_count} marked wrong" if night.wrong_count else "",
         "time marked awake" if night.corrections.awake_marks else "",
+        _corrected(night),
         note + ("..." if len(night.note) > _REMARK_LENGTH else ""),
     )
     return ", ".join(filter(None, remarks))
+
+
+def _corrected(night: StoredNight) -> str:
+    index = night.corrected_graded_index
+    if index == night.summary.graded_index:
+        return ""
+    return "too little left for an index" if index is None else f"corrected index {index:.1f}"

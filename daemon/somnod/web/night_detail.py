@@ -31,7 +31,7 @@ def night_detail(store: Store, night: StoredNight) -> dict[str, Any]:
         "blind_spots": grade_words.night_blind_spots(summary),
         "start_assumed": night.start_assumed,
         "event_counts": words.event_counts(summary),
-        "figures": list(words.figures(summary)),
+        "figures": list(words.figures(summary, night.corrected_asleep_s)),
         "quality": {role: _shares(night, role) for role in summary.quality_s},
         "channels": raw.night_channels(store, night),
         "has_raw": raw.has_raw(store, night),

@@ -136,14 +136,17 @@ def comparison(recent: Trends) -> Iterator[str]:
         yield f"Over the {recent.graded_nights} nights up to this one, {index:.1f} an hour is typical ({recent.band})."
 
 
-def figures(night: Night) -> Iterator[Figure]:
+def figures(night: Night, corrected_asleep_s: float | None = None) -> Iterator[Figure]:
     """Only those that the night's sensors support."""
     exits = {None: "", 0: "never got up", 1: "got up once"}.get(night.bed_exits, f"got up {night.bed_exits} times")
     yield Figure("Time in bed" if exits else "Recorded", duration(night.time_in_bed_s), exits)
     share = night.monitored_s / max(night.time_in_bed_s, night.monitored_s, 1)
     yield Figure("Monitored", duration(night.monitored_s), f"{share * 100:.0f} % of that time")
     if night.asleep_s is not None:
-        yield Figure("Asleep", duration(night.asleep_s) if night.asleep_s else "Never", "an estimate")
+        remark = "an estimate"
+        if corrected_asleep_s is not None and corrected_asleep_s != night.asleep_s:
+            remark += f"; corrected {duration(corrected_asleep_s)}"
+        yield Figure("Asleep", duration(night.asleep_s) if night.asleep_s else "Never", remark)
     if night.sleep_latency_s is not None:
         yield Figure("Time to fall asleep", duration(night.sleep_latency_s), "an estimate")
         yield Figure("Awake after that", duration(night.awake_s or 0), "an estimate")
