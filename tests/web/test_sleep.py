@@ -117,6 +117,8 @@ def test_the_timeline_and_trends_show_the_estimate_and_a_stretch_can_be_marked_a
     expect(panel).to_contain_text("The corrected index is 6.3")
     expect(page.get_by_label("Summary")).to_contain_text("You marked 59 min as awake")
     expect(page.locator(".events button.wrong")).to_have_count(5)
+    remark = page.get_by_text("an estimate; corrected")
+    assert remark.evaluate("remark => remark.scrollWidth <= remark.clientWidth")
     assert (marks(client), inked_hours(page, "marked_awake")) == ([[3660, 7200]], [False, True, False, False, False])
 
     page.get_by_role("navigation").get_by_role("link", name="Trends").click()

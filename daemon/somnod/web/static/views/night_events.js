@@ -17,7 +17,7 @@ export class EventPanel {
   constructor(events, { onPick, onMark }) {
     this.onMark = onMark;
     for (const event of events) {
-      const parts = [h("time", clock(event.onset_s)), h("span", h(`i.swatch.${eventLane(event)}`), eventName(event)), h("small", duration(event.duration_s))];
+      const parts = [h("time", clock(event.onset_s)), h("span.named", h(`i.swatch.${eventLane(event)}`), eventName(event)), h("small", duration(event.duration_s))];
       // One stop for the Tab key in all: N and P step through them.
       const button = h("button", { tabindex: this.#buttons.size ? -1 : 0, onclick: () => onPick(event.id) }, parts);
       this.#buttons.set(event.id, button);
