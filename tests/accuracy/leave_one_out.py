@@ -1,44 +1,62 @@
-"""How much the patients' F1 owes to the choice of the hypopnea threshold. It needs ../shared.
+"""How much the figures owe to the choice of the two main hypopnea constants. It needs ../shared.
 
-Prints the F1 at each threshold, and with the threshold chosen on two patients and applied to the third.
+Scores the seven people with airflow and a belt at each pair of values. Then it chooses the pair on six of them, by
+the error of the index that somnod shows, and applies it to the seventh.
 """
 
 import json
 import sys
-from pathlib import Path
+from concurrent.futures import ProcessPoolExecutor
+from itertools import product, repeat
+from statistics import fmean
 
 import msgspec
+from index_errors import RECORDINGS, clinic_index
 
 from somnod import analyze_file
 from somnod.analysis.events import evidence
+from somnod.analysis.nights import index_band
 
-SHARED = Path(__file__).parents[3] / "shared"
-DROPS = (0.36, 0.39, 0.42, 0.45, 0.48)
+LONE_DROPS = (0.53, 0.58, 0.63)
+RUN_CREDITS = (0.28, 0.35, 0.42)
 
 
-def score(case, folder, drop):
-    evidence._NEEDED_DROP = drop
+def score(path, constants):
+    evidence._LONE_DROP, evidence._RUN_CREDIT_BOTH = constants
+    case = json.loads(path.read_text())
     channels = dict(argument.split("=") for argument in case["args"] if "=" in argument)
     kind = case["args"][case["args"].index("--nasal-kind") + 1]
-    events = analyze_file(folder / case["file"], channels=channels, nasal_kind=kind).events
-    return case, {"events": msgspec.to_builtins(events)}
+    analysis = analyze_file(path.parent / case["file"], channels=channels, nasal_kind=kind)
+    events = msgspec.to_builtins(analysis.events)
+    return case, {"events": events, "shown": analysis.summary.graded_index, "clinic": clinic_index(path)}
 
 
-def report(folder, measure):
-    cases = [json.loads(path.read_text()) for path in sorted(folder.glob("*.json"))]
-    results = {drop: [score(case, folder, drop) for case in cases] for drop in DROPS}
-    for drop, scored in results.items():
-        print(f"{folder.name}, needing a drop of {drop}: F1 {measure(scored)['event_f1']:.3f}")
-    held_out = []
-    for index in range(len(cases)):
-        others = {drop: measure(scored[:index] + scored[index + 1 :])["event_f1"] for drop, scored in results.items()}
-        held_out.append(results[max(others, key=others.get)][index])
-    print(f"{folder.name}, leaving one out:", *(f"{name} {value:.3f}" for name, value in measure(held_out).items()))
+def index_error(scored):
+    return fmean(abs(result["shown"] - result["clinic"]) for _, result in scored)
+
+
+def describe(scored):
+    right = sum(index_band(result["shown"]) == index_band(result["clinic"]) for _, result in scored)
+    f1 = referee.patients([(case, result) for case, result in scored if "events" in case])["event_f1"]
+    return f"index error {index_error(scored):.1f}, bands right {right} of {len(scored)}, patients' F1 {f1:.3f}"
+
+
+def main():
+    paths = [path for group in ("patients", "minutes") for path in sorted((RECORDINGS / group).glob("*.json"))]
+    results = {}
+    with ProcessPoolExecutor(2) as pool:
+        for constants in product(LONE_DROPS, RUN_CREDITS):
+            results[constants] = list(pool.map(score, paths, repeat(constants)))
+            print("lone drop {}, credit in a run {}:".format(*constants), describe(results[constants]), flush=True)
+    held_out = [
+        min(results.values(), key=lambda scored: index_error(scored[:index] + scored[index + 1 :]))[index]
+        for index in range(len(paths))
+    ]
+    print("leaving one out:", describe(held_out))
 
 
 if __name__ == "__main__":
-    sys.path.insert(0, str(SHARED / "referee"))
+    sys.path.insert(0, str(RECORDINGS.parent / "referee"))
     import referee
 
-    for group in ("patients", "patients-spo2"):
-        report(SHARED / "recordings" / group, referee.patients)
+    main()

@@ -31,6 +31,11 @@ def test_a_fall_of_3_points_is_a_desaturation_and_one_of_2_is_not():
     ]
 
 
+@pytest.mark.parametrize("flicker", [[98, 98, 97, 96, 95, 95], [99, 100, 99, 97, 97, 97], [95, 94, 94, 95, 97, 97]])
+def test_a_last_digit_that_flickers_or_overshoots_is_no_desaturation(flicker):
+    assert desaturations(([97] * 20 + flicker) * 10) == []
+
+
 def test_a_drift_over_many_minutes_is_no_desaturation():
     assert desaturations(np.repeat([97, 96, 95, 94, 93, 97], 120)) == []
 

@@ -170,9 +170,7 @@ def test_sustained_fast_or_slow_breathing_gives_that_alert_and_no_apnea(setup, k
 @on(["both", "thermistor", "bed"])
 def test_back_to_back_events_for_an_hour_are_all_found(setup, seed):
     verb, effort = ("obstructive", "") if setup in WITH_AIRFLOW else ("central", "effort=0.45")
-    # The sleeper lies still: a hypopnea that starts within seconds of a stir has no baseline, and is often missed.
-    apnea = f"{verb} 35 stir=0" if verb == "obstructive" else f"{verb} 35"
-    script = f"breathe 120; repeat 36; {apnea}; breathe 15; hypopnea 30 {effort}; breathe 20; end; breathe 30"
+    script = f"breathe 120; repeat 36; {verb} 35; breathe 15; hypopnea 30 {effort}; breathe 20; end; breathe 30"
     night = sleep(script, setup, seed)
     found = [any(abs(e.onset_s - truth.onset_s) < 6 for e in night.events) for truth in night.truth.events]
     assert all(found[::2])
@@ -189,9 +187,16 @@ def test_a_partner_in_the_film_does_not_mask_a_pause(setup, share, seed):
     assert_one_alarm(night, 120)
 
 
-@on(["both", "bed", "thermistor"])
+@on(["both", "bed", "belt+flow"])
 def test_cheyne_stokes_is_told_from_a_run_of_plain_apneas(setup, seed):
     (run,) = sleep("breathe 120; cheyne_stokes 8m; breathe 60", setup, seed).of(CheyneStokesRun)
     assert run.event_count >= 6
     assert run.cycle_s == pytest.approx(60, abs=3)
     assert sleep("breathe 120; repeat 8; central 20; breathe 40; end", setup, seed).of(CheyneStokesRun) == []
+
+
+@on(["thermistor"])
+def test_airflow_alone_cannot_tell_cheyne_stokes(setup, seed):
+    night = sleep("breathe 120; cheyne_stokes 8m; breathe 60", setup, seed)
+    assert len(night.events) >= 6
+    assert night.of(CheyneStokesRun) == []

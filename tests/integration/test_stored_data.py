@@ -28,7 +28,7 @@ def test_a_live_night_is_backed_up_rescored_alike_exported_and_deleted(plug_in, 
     assert daemon.stop() == 0
 
     live = daemon.records(Vitals), daemon.records(Event)
-    assert somnod("rescore", *config).stdout.endswith("2 events, no index, as before\n")
+    assert somnod("rescore", *config).stdout.splitlines()[0].endswith("2 events, no index, as before")
     assert (daemon.records(Vitals), daemon.records(Event)) == live
 
     assert somnod("export", "-o", tmp_path / "night.edf", *config).returncode == 0

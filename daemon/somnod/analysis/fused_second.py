@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from somnod.analysis.sensors.excursions import WAVE_RATE_HZ
 from somnod.analysis.sensors.rhythm import Rhythm
 from somnod.analysis.sensors.sensor import Sensor, SensorState
 from somnod.channels import Role
@@ -48,6 +49,13 @@ class SensorGroup:
         counts = rhythm and (is_calibrating or rhythm.size >= sensor.kind.faintest_share * least_baseline)
         if rhythm and counts and (self.rhythm is None or rhythm.end_s > self.rhythm.end_s):
             self.rhythm = rhythm
+
+    @property
+    def resting_level(self) -> float:
+        """The mean of the lead's wave over two breaths."""
+        excursion = self.lead.detector.excursion
+        wave = excursion.wave[-2 * excursion.breath_window_s * WAVE_RATE_HZ :]
+        return float(wave.sum()) / len(wave)
 
     @property
     def shows_breathing(self) -> bool:

@@ -27,12 +27,12 @@ class IndexErrors(NamedTuple):
 
 # `tests/accuracy/index_errors.py` measures and prints this table. Effort is a chest belt in all of its nights.
 INDEX_ERRORS: dict[SetupName, IndexErrors] = {
-    "airflow+effort+spo2": IndexErrors(spread=1.68, within=3, people=7),
-    "airflow+effort": IndexErrors(spread=1.85, within=4, people=7),
-    "airflow+spo2": IndexErrors(spread=1.61, within=3, people=7),
-    "airflow": IndexErrors(spread=1.62, within=3, people=7),
-    "effort+spo2": IndexErrors(spread=2.0, within=4, people=7),
-    "effort": IndexErrors(spread=2.13, within=4, people=7),
+    "airflow+effort+spo2": IndexErrors(spread=1.38, within=6, people=7),
+    "airflow+effort": IndexErrors(spread=1.31, within=6, people=7),
+    "airflow+spo2": IndexErrors(spread=1.8, within=6, people=7),
+    "airflow": IndexErrors(spread=1.66, within=6, people=7),
+    "effort+spo2": IndexErrors(spread=1.46, within=6, people=7),
+    "effort": IndexErrors(spread=1.44, within=6, people=7),
 }
 
 

@@ -11,11 +11,13 @@ from somnod.records import Desaturation, Quality
 DESATURATION_PERCENT = 3.0  # AASM
 ROUNDING_PERCENT = 0.25
 """Files store whole percents inexactly, and a fall of 2.99 is one of 3."""
+HELD_S = 9
+"""A level counts once it holds for most of this time. Briefer ones are the flicker of the last digit."""
 
 _PLAUSIBLE_PERCENT = (50.0, 100.5)  # oximeters mark a dropout with 0 or 127
 _STEEPEST_PERCENT_PER_S = 4.0  # blood cannot change faster; a slipping probe does
 _STEADY_AFTER_JUMP_S = 5
-_PEAK_MEMORY_S = 90
+_PEAK_MEMORY_S = 60  # a slower fall is drift
 _RECOVERY_PERCENT = 2.0
 _LONGEST_WAIT_S = 60
 
@@ -32,6 +34,7 @@ class Oximeter:
         self._last_sample = np.nan
         self._previous: float | None = None
         self._steady_s = _STEADY_AFTER_JUMP_S
+        self._latest: deque[tuple[float, int]] = deque(maxlen=HELD_S)
         self._recent: deque[tuple[float, int]] = deque(maxlen=_PEAK_MEMORY_S)
         self._fall: tuple[tuple[float, int], tuple[float, int]] | None = None
 
@@ -51,7 +54,13 @@ class Oximeter:
         if self._steady_s < _STEADY_AFTER_JUMP_S:
             return OximeterSecond(None, "detached")
         percent = round(min(value, 100.0), 1)
-        return OximeterSecond(percent, "good", self._follow((percent, self._time_s)))
+        return OximeterSecond(percent, "good", self._follow(self._held(percent)))
+
+    def _held(self, percent: float) -> tuple[float, int]:
+        """The median of the latest readings, and the time of the middle one."""
+        self._latest.append((percent, self._time_s))
+        middle = len(self._latest) // 2
+        return sorted(self._latest)[middle][0], self._latest[middle][1]
 
     def _follow(self, now: tuple[float, int]) -> Desaturation | None:
         if self._fall is None:

@@ -6,8 +6,8 @@ from somnod.analysis.alerts import Alerts, Fault
 from somnod.analysis.bed.monitor import BedSecond
 from somnod.analysis.breaths.labels import breathing_label
 from somnod.analysis.events.cheyne_stokes import CheyneStokesFinder
-from somnod.analysis.events.hypopneas import HypopneaFinder
 from somnod.analysis.events.pauses import LONGEST_GAP_S, SHORTEST_EVENT_S, PauseFinder
+from somnod.analysis.events.reduced_breathing import ReducedBreathingFinder
 from somnod.analysis.fused_second import FusedSecond
 from somnod.analysis.fusion import SensorFusion
 from somnod.analysis.oximetry import OximeterSecond
@@ -31,7 +31,7 @@ class Scorer:
         self._sensors = sensors
         self._fusion = SensorFusion(sensors)
         self._pauses = PauseFinder()
-        self._hypopneas = HypopneaFinder(has_oximeter=has_oximeter)
+        self._reduced_breathing = ReducedBreathingFinder(has_oximeter=has_oximeter)
         self._cheyne_stokes = CheyneStokesFinder()
         self._alerts = Alerts(limits)
         self._sleep = SleepEstimator()
@@ -53,7 +53,7 @@ class Scorer:
         fused = self._fusion.step(readings, bed, spo2, in_pause=in_pause, nose_is_bypassed=nose_is_bypassed)
         self._time_s = fused.time_s
         pause = self._pauses.step(fused)
-        events = self._hypopneas.step(fused, pause.ended)
+        events = self._reduced_breathing.step(fused, pause.ended)
         if pause.event:
             events.append(pause.event)
         self._has_breathed = pause.is_breathing or (self._has_breathed and not fused.moving)
@@ -87,7 +87,7 @@ class Scorer:
         )
 
     def finish(self) -> list[Observation]:
-        found: list[Observation] = [*self._hypopneas.finish()]
+        found: list[Observation] = [*self._reduced_breathing.finish()]
         last = (self._pauses.finish(self._time_s), self._cheyne_stokes.finish())
         return found + [record for record in last if record]
 

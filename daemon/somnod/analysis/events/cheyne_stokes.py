@@ -3,6 +3,7 @@
 from collections import deque
 
 from somnod.analysis.fused_second import FusedSecond
+from somnod.channels import NASAL_ROLES
 from somnod.records import CheyneStokesRun, Event
 
 _FEWEST_EVENTS = 3  # AASM
@@ -28,7 +29,7 @@ class CheyneStokesFinder:
                 self._run = (self._run[0], event, self._run[2] + 1)
             else:
                 ended = self.finish() or ended
-                self._run = (event, event, 1) if _may_be_central(event) else None
+                self._run = (event, event, 1) if _is_central(event) else None
         if self._run and fused.time_s - self._run[1].onset_s > 2 * _LONGEST_CYCLE_S:
             return self.finish() or ended
         return ended
@@ -46,7 +47,7 @@ class CheyneStokesFinder:
         )
 
     def _continues(self, previous: Event, event: Event, time_s: int) -> bool:
-        if not _may_be_central(event) or not _SHORTEST_CYCLE_S <= event.onset_s - previous.onset_s <= _LONGEST_CYCLE_S:
+        if not _is_central(event) or not _SHORTEST_CYCLE_S <= event.onset_s - previous.onset_s <= _LONGEST_CYCLE_S:
             return False
         oldest_s = time_s - len(self._sizes)
         start, end = (max(0, round(each.onset_s + each.duration_s / 2 - oldest_s)) for each in (previous, event))
@@ -60,5 +61,6 @@ def _rise_s(sizes: list[float]) -> int:
     return sum(size > low for size in sizes[:risen])
 
 
-def _may_be_central(event: Event) -> bool:
-    return event.type not in ("obstructive_apnea", "mixed_apnea")
+def _is_central(event: Event) -> bool:
+    """A pause in effort itself is central too. Airflow alone cannot tell, and nothing tells it of a hypopnea."""
+    return event.type == "central_apnea" or (event.type == "apnea" and not set(event.sensors) & set(NASAL_ROLES))

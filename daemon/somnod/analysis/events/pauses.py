@@ -26,6 +26,8 @@ _STEEP = 0.55  # of the still level within 0.6 s: steeper than drift, and reache
 _CALM_EFFORT_GROWTH = 1.3  # against a closed airway effort grows by more than this
 _FALLEN_SPO2_PERCENT, _STEADY_SPO2_PERCENT = 4.0, 1.5
 _MISSED_BREATH_S = SWING_WINDOW_S + 1
+_FADED_S = 12
+_EFFORT_CHECK_S, _EFFORT_SHOWN_SHARE = 20, 0.7  # of the last seconds of airflow
 
 
 class Span(NamedTuple):
@@ -44,6 +46,8 @@ class _Pause:
     sensor: Sensor
     follows_movement: bool
     spo2_before: float | None
+    effort_was_shown: bool
+    """The effort sensor followed the last breaths well, so its stillness means something."""
     weak_s: int = 0
     """Rises with each second of weak breathing, and falls with each still one."""
     breathing_s: int = 0
@@ -78,6 +82,7 @@ class PauseFinder:
         self._pause: _Pause | None = None
         self._effort_proves_nothing_until_s = self._rhythm_goes_on_s = 0
         self._earliest_onset_s = 0.0
+        self._showed_effort: deque[bool] = deque(maxlen=_EFFORT_CHECK_S)
 
     @property
     def in_pause(self) -> bool:
@@ -97,6 +102,7 @@ class PauseFinder:
             return step._replace(is_breathing=is_proof)
         if pause is None:
             if group.activity >= RESUMED:
+                self._check_effort(fused.effort)
                 self._earliest_onset_s = max(self._earliest_onset_s, _last_breath_s(fused, group))
                 return _BREATHING if is_proof else _UNKNOWN
             if group.activity >= 1:
@@ -108,11 +114,20 @@ class PauseFinder:
         pause, self._pause = self._pause, None
         return _score(pause, time_s) if pause and not _is_doubtful(pause) else None
 
+    def _check_effort(self, effort: SensorGroup | None) -> None:
+        """What a sensor showed before a movement or a fault says nothing of it now."""
+        if effort is None or effort.is_calibrating:
+            self._showed_effort.clear()
+        else:
+            self._showed_effort.append(effort.activity >= RESUMED)
+
     def _begin(self, fused: FusedSecond, group: SensorGroup) -> _Pause:
         onset_s = max(self._earliest_onset_s, _edge_s(group.lead, fused.time_s, forwards=False))
         if self._rhythm_goes_on_s == fused.time_s - 1:
             onset_s = self._earliest_onset_s
-        return _Pause(onset_s, onset_s, group.lead, group.is_calibrating, fused.spo2)
+        is_checked = fused.effort and not fused.effort.is_calibrating and len(self._showed_effort) >= _MISSED_BREATH_S
+        effort_was_shown = bool(is_checked) and fmean(self._showed_effort) >= _EFFORT_SHOWN_SHARE
+        return _Pause(onset_s, onset_s, group.lead, group.is_calibrating, fused.spo2, effort_was_shown)
 
     def _end_at(self, rhythm: Rhythm, fused: FusedSecond, group: SensorGroup) -> PauseStep:
         """A rhythm is found some breaths after it began. What seemed a pause since then was none."""
@@ -225,7 +240,7 @@ def _score(pause: _Pause, detected_s: float) -> Event | None:
     if pause.fused is None or not SHORTEST_EVENT_S <= duration_s <= _LONGEST_EVENT_S:
         return None
     drop = 1 - median(pause.swings)
-    kind = _apnea_type(list(pause.has_effort), len(pause.swings))
+    kind = _apnea_type(pause)
     certainty = min(1.0, 0.7 + 0.03 * (duration_s - SHORTEST_EVENT_S)) * (0.9 if kind == "apnea" else 1.0)
     return Event(
         onset_s=round(pause.onset_s, 2),
@@ -238,13 +253,16 @@ def _score(pause: _Pause, detected_s: float) -> Event | None:
     )
 
 
-def _apnea_type(has_effort: list[bool], still_s: int) -> EventType:
-    if len(has_effort) < still_s / 2:
+def _apnea_type(pause: _Pause) -> EventType:
+    has_effort = list(pause.has_effort)
+    if len(has_effort) < len(pause.swings) / 2:
         return "apnea"
     # The chest settles after the airflow has stopped, and stirs before it starts.
     inner = has_effort[2:-1] or has_effort
-    if sum(inner) <= max(2, 0.15 * len(inner)):
-        return "central_apnea"
+    # Against a closed airway effort grows. Effort that fades out for good is the drive to breathe waning.
+    has_faded = len(inner) > _FADED_S and not any(inner[-_FADED_S:-2])
+    if has_faded or sum(inner) <= max(2, 0.15 * len(inner)):
+        return "central_apnea" if pause.effort_was_shown else "apnea"
     start = inner.index(False) if False in inner else len(inner)
     starts_without = start <= 2 and not any(inner[start : start + _MISSED_BREATH_S])
-    return "mixed_apnea" if starts_without else "obstructive_apnea"
+    return "mixed_apnea" if starts_without and pause.effort_was_shown else "obstructive_apnea"

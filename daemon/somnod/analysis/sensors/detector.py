@@ -122,7 +122,9 @@ class BreathingDetector:
             sizes.clear()
         if self.rhythm is None or self.rhythm.end_s < -SWING_WINDOW_S or not self._is_sure:
             return False
-        sizes.append(min(self.size, self.rhythm.size))
+        # A rhythm's first phases are cut short. Airflow has no level to shift, so its whole span is the better measure.
+        is_as_before = self._is_airflow and self.rhythm.size >= full_size and self.size < RESUMED * baseline.size
+        sizes.append(self.size if is_as_before else min(self.size, self.rhythm.size))
         size = median(sizes)
         if self._panting_s:
             return len(sizes) == _SUSTAINED_S

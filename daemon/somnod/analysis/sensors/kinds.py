@@ -37,7 +37,7 @@ _KINDS = {
     "pressure": SensorKind(0.085, 0.05, depth_exponent=0.75, noise_gain=1.2),
     # Even a trickle of warm air gives a thermal sensor much of its swing.
     "thermistor": SensorKind(0.24, 0.1, noise_gain=4.8),
-    "pyroelectric": SensorKind(0.22, 0.1, noise_gain=1.2),
+    "pyroelectric": SensorKind(0.22, 0.1, depth_exponent=1.35, noise_gain=1.2),
     # A belt feels nobody else, and its gain changes with shifts too gentle to show as movements.
     "effort": SensorKind(0.2, 0.0, shifts_level=True),
     # The film also feels the heartbeat, and a partner's breathing through the mattress.
