@@ -28,6 +28,12 @@ def test_the_film_alone_counts_most_obstructions_as_probable_and_raises_no_alarm
     assert not any(night.alerts("apnea") for night in nights)
 
 
+def test_faint_obstructions_count_once_they_keep_coming_back():
+    script = "breathe 200; repeat 16; obstructive 25 effort=0.8 surge=0.16 stir=0; breathe {}; end"
+    often, seldom = (found_share(sleep(script.format(apart), "bed", 0)) for apart in ("3m", "8m"))
+    assert often > seldom + 0.15
+
+
 @each_seed
 def test_a_probable_obstruction_counts_in_the_night_and_is_no_pause(seed):
     outcome = sleep("breathe 200; obstructive 30 effort=0.8 surge=0.3 stir=0; breathe 90", "bed", seed)

@@ -31,8 +31,8 @@ INDEX_ERRORS: dict[SetupName, IndexErrors] = {
     "airflow+effort": IndexErrors(spread=1.31, within=6, people=7),
     "airflow+spo2": IndexErrors(spread=1.8, within=6, people=7),
     "airflow": IndexErrors(spread=1.66, within=6, people=7),
-    "effort+spo2": IndexErrors(spread=1.46, within=6, people=7),
-    "effort": IndexErrors(spread=1.44, within=6, people=7),
+    "effort+spo2": IndexErrors(spread=1.44, within=6, people=7),
+    "effort": IndexErrors(spread=1.38, within=6, people=7),
 }
 
 

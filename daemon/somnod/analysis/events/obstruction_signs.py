@@ -11,7 +11,7 @@ BEFORE_S = 8  # two breaths
 AROUSAL_S = 20
 """The recovery breaths, a stir and the heart's surge all show within this time."""
 
-_RECOVERY_S, _STIR_S = 12, 8
+_RECOVERY_S = 12
 _HEART_LAG_S = 4  # its rate is a mean over twice this
 
 # Each sign earns up to a point, from the first value to the second.
@@ -20,9 +20,10 @@ _WAXING = (1.0, 1.3)
 _RECOVERY = (1.5, 2.5)
 _HEART_SWING = (0.07, 0.2)  # of real sleepers, 3 obstructions in 4 reach the second and 1 quiet half minute in 5
 _HEART_POINTS = 1.5
-_STIR_POINTS = 1.25
+_STIR_POINTS, _STIR_LENGTH_S = 1.25, (8, 4)  # a longer movement is a turn, or the tossing of someone awake
 _LEAST_OF_EFFORT = 0.75  # every turn in bed is an arousal too, so the effort before it must look obstructed
 _RUN_POINTS = 0.5
+_RECURRENCE_POINTS, _RECURRENCES = 0.75, (1, 4)  # faint signs that keep coming back are no accident
 _POINTS_PER_RESTLESSNESS = 8
 _USUAL_S, _POINTS_WHEN_UNUSUAL = (12, 60), 1.0
 _NEEDED_POINTS = 3.0
@@ -37,7 +38,7 @@ class Signs(NamedTuple):
     growth: float
     recovery: float
     """The deepest breath afterwards, as a multiple of the efforts."""
-    has_stirred: bool
+    moved_s: int
     heart_swing: float | None
     """From the slowest rate at the end to the fastest after it, as a share of the slowest."""
     fall_percent: float | None
@@ -47,16 +48,22 @@ class Signs(NamedTuple):
         if effort < _LEAST_OF_EFFORT:
             return 0.0
         # A stir swamps the recovery breaths, and stands in for them.
-        arousal = _STIR_POINTS if self.has_stirred else share_between(self.recovery, _RECOVERY)
+        stir = _STIR_POINTS * share_between(self.moved_s, _STIR_LENGTH_S)
+        arousal = stir if self.moved_s else share_between(self.recovery, _RECOVERY)
         arousal += _HEART_POINTS * share_between(self.heart_swing or 0.0, _HEART_SWING)
         doubt = _POINTS_PER_RESTLESSNESS * context.restlessness
         doubt += _POINTS_WHEN_UNUSUAL * (not _USUAL_S[0] <= self.duration_s <= _USUAL_S[1])
         return effort + arousal + verdict_of_spo2(self.fall_percent) + _RUN_POINTS * context.run - doubt
 
-    def convince(self, context: Context) -> bool:
+    def are_suspect(self, context: Context) -> bool:
+        """They would convince if others like them had come just before."""
+        return self.points(context) + _RECURRENCE_POINTS > _NEEDED_POINTS
+
+    def convince(self, context: Context, recent_suspects: int) -> bool:
+        recurrence = _RECURRENCE_POINTS * share_between(recent_suspects, _RECURRENCES)
         # Breathing that bursts out to a regular beat, for minutes on end, needs no other sign.
         is_periodic = context.periodicity == 1 and self.recovery >= _RECOVERY_WHEN_PERIODIC
-        return is_periodic or self.points(context) > _NEEDED_POINTS
+        return is_periodic or self.points(context) + recurrence > _NEEDED_POINTS
 
 
 def signs_of(history: BreathingHistory, first_s: int, end_s: int) -> Signs:
@@ -78,7 +85,7 @@ def signs_of(history: BreathingHistory, first_s: int, end_s: int) -> Signs:
         start=first / max(min(median(size.breath for size in before), baseline), first),
         growth=last / first,
         recovery=max((size.breath for size in after), default=0.0) / median(efforts),
-        has_stirred=any(second.moving for second in aftermath[:_STIR_S]),
+        moved_s=sum(second.moving for second in aftermath[:_RECOVERY_S]),
         heart_swing=max(fast) / min(slow) - 1 if slow and fast else None,
         fall_percent=spo2_fall(history, first_s, end_s),
     )

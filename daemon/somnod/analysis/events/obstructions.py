@@ -19,6 +19,7 @@ _BURST, _BURST_BEFORE_S = 1.4, 10  # times the breaths before
 _LEAST_APART_S = 15
 _LONGEST_S = 75  # few apneas last longer
 _LEAST_BEFORE_S = 3
+_RECURRENCE_S = 900
 _HYPOPNEA_SHARE = 0.55  # of the baseline
 _CONFIDENCE = 0.4  # under that of any event that was seen
 
@@ -42,6 +43,7 @@ class ObstructionFinder:
         self._history = history
         self._waiting: deque[_Opening] = deque()
         self._last_opening_s = 0
+        self._suspects_s: deque[int] = deque(maxlen=_RECURRENCE_S // _LEAST_APART_S)
 
     def step(self, fused: FusedSecond, wait_s: int) -> list[Event]:
         is_due = fused.time_s - self._last_opening_s >= _LEAST_APART_S
@@ -68,7 +70,10 @@ class ObstructionFinder:
         if any(overlap(span, each) for each in history.events):
             return []
         signs, context = signs_of(history, first_s, end_s), context_of(history, first_s, end_s)
-        if not signs.convince(context):
+        recent_suspects = sum(end_s - time_s <= _RECURRENCE_S for time_s in self._suspects_s)
+        if signs.are_suspect(context):
+            self._suspects_s.append(end_s)
+        if not signs.convince(context, recent_suspects):
             return []
         # Effort that stays this low is a hypopnea in its own right, which needs no inference.
         dip = gather(history, first_s, end_s, opening.window_s)
