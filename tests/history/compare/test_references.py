@@ -212,6 +212,7 @@ REFUSALS = {
     "neither EDF.*starts with 'time_s,bed'": "time_s,bed\n0,1\n",
     "name them onset_s": "from,to,what\n10,30,apnea\n",
     "line 3: the onset is 'soon'": HEADER + "1,10,apnea\nsoon,10,apnea\n",
+    "line 2: the onset is '#DIV/0!'": HEADER + "#DIV/0!,10,apnea\n",
     "line 2: the onset is '01:10:00'": HEADER + "01:10:00,10,apnea\n",
     "line 2: the duration is 'long'": HEADER + "1,long,apnea\n",
     "line 2: .*-5.0 s, which is impossible": HEADER + "1,-5,apnea\n",

@@ -14,6 +14,7 @@ from somnod.history.compare.annotations import MAX_ANNOTATIONS, AnnotationFile, 
 from somnod.history.compare.labels import meaning, words
 from somnod.sources.files.text_cells import parse_number, thousands_marks
 
+_COMMENT = re.compile(r"#(?![A-Z][A-Z/0]+[!?]|N/A)")  # a spreadsheet's error, such as #VALUE!, is a bad row
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _HEADER_LINES = 100  # titles and patient details above the header
 _NAMES = {  # where several columns fit, the first name wins
@@ -135,7 +136,7 @@ def _rows(text: str, layout: _Layout) -> Iterator[_Row]:
     lines = islice(io.StringIO(text), layout.header_lines, None)
     # Strict, since a quote that is never closed would swallow the rows after it. Spaces after a quote are harmless.
     tidy = (re.sub(r'" +(?=[,;\t|])', '"', line.strip(" \n")) + "\n" for line in lines)
-    uncommented = ("\n" if line.startswith("#") else line for line in tidy)
+    uncommented = ("\n" if _COMMENT.match(line) else line for line in tidy)
     reader = csv.reader(uncommented, delimiter=layout.delimiter, skipinitialspace=True, strict=True)
     line_number = layout.header_lines + 1
     try:
