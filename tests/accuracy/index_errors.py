@@ -26,12 +26,16 @@ def clinic_index(path):
     return case["index"] if "index" in case else len(case["events"]) / (len(case["sleep_epochs_s"]) * 30 / 3600)
 
 
-def shown_index(path, setup):
+def analyze(path, setup):
     case = json.loads(path.read_text())
     signals = dict(argument.split("=") for argument in case["args"] if "=" in argument)
     channels = {ROLES[sensor]: signals[ROLES[sensor]] for sensor in setup.split("+")}
     kind = case["args"][case["args"].index("--nasal-kind") + 1]
-    return analyze_file(path.parent / case["file"], channels=channels, nasal_kind=kind).summary.graded_index
+    return analyze_file(path.parent / case["file"], channels=channels, nasal_kind=kind)
+
+
+def shown_index(path, setup):
+    return analyze(path, setup).summary.graded_index
 
 
 def errors(pairs):

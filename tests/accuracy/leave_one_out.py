@@ -11,9 +11,8 @@ from itertools import product, repeat
 from statistics import fmean
 
 import msgspec
-from index_errors import RECORDINGS, clinic_index
+from index_errors import RECORDINGS, analyze, clinic_index
 
-from somnod import analyze_file
 from somnod.analysis.events import evidence
 from somnod.analysis.nights import index_band
 
@@ -24,9 +23,7 @@ RUN_CREDITS = (0.28, 0.35, 0.42)
 def score(path, constants):
     evidence._LONE_DROP, evidence._RUN_CREDIT_BOTH = constants
     case = json.loads(path.read_text())
-    channels = dict(argument.split("=") for argument in case["args"] if "=" in argument)
-    kind = case["args"][case["args"].index("--nasal-kind") + 1]
-    analysis = analyze_file(path.parent / case["file"], channels=channels, nasal_kind=kind)
+    analysis = analyze(path, "airflow+effort")
     events = msgspec.to_builtins(analysis.events)
     return case, {"events": events, "shown": analysis.summary.graded_index, "clinic": clinic_index(path)}
 

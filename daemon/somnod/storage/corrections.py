@@ -8,13 +8,12 @@ from typing import NamedTuple
 import msgspec
 
 from somnod.analysis.nights import Night
+from somnod.analysis.sleep.tally import ROUNDING_S
 from somnod.records import Event, Vitals, shifted
 from somnod.storage import entries
 from somnod.storage.entries import AwakeMark
 from somnod.storage.runs import StoredRun
 from somnod.storage.spans import Span
-
-_ROUNDING_S = 1e-4  # of Unix time, which must not move an instant into the second before
 
 
 class Stretch(NamedTuple):
@@ -22,7 +21,7 @@ class Stretch(NamedTuple):
     end_s: float
 
     def holds(self, time_s: float) -> bool:
-        return self.start_s <= time_s + _ROUNDING_S < self.end_s
+        return self.start_s <= time_s + ROUNDING_S < self.end_s
 
 
 class Corrections(msgspec.Struct, frozen=True, kw_only=True):
@@ -81,7 +80,7 @@ def mark_around(marks: Iterable[AwakeMark], stored: StoredRun, event: Event) -> 
 
 def whole_seconds(duration_s: float) -> int:
     """Of a difference between two Unix times."""
-    return math.floor(duration_s + _ROUNDING_S)
+    return math.floor(duration_s + ROUNDING_S)
 
 
 def _second(mark: AwakeMark, stored: StoredRun, event: Event) -> int:

@@ -32,8 +32,13 @@ def page_style() -> str:
 def report_bundle() -> Bundle:
     script = _SHARP_ON_PAPER + _read("vendor/uplot/uPlot.iife.min.js") + _joined(_STATIC / "paper.js", set())
     style = _style("theme", "charts", "figures", "paper")
-    policy = f"default-src 'none'; script-src {_hash(script)}; style-src {_hash(style)}; img-src data:; base-uri 'none'"
-    return Bundle(script, style, policy)
+    return Bundle(script, style, report_policy(style, script))
+
+
+def report_policy(style: str, script: str = "") -> str:
+    """The content security policy of a self-contained file: it may use these, and load nothing."""
+    scripts = f"script-src {_hash(script)}; " if script else ""
+    return f"default-src 'none'; {scripts}style-src {_hash(style)}; img-src data:; base-uri 'none'"
 
 
 def _joined(module: Path, seen: set[Path]) -> str:

@@ -1,7 +1,5 @@
 """Both scorings of each recording on one timeline, as a self-contained HTML file without scripts."""
 
-import base64
-import hashlib
 import math
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
@@ -16,6 +14,7 @@ from somnod.history.compare.agreement import LEAST_OVERLAP
 from somnod.history.compare.comparison import ALARM_EARLY_S, ALARM_LATE_S, Comparison, Failure, pool
 from somnod.history.compare.reference import StageSpan, listed_labels
 from somnod.web import comparison_words, labels, words
+from somnod.web.bundle import report_policy
 from somnod.web.report import Report
 
 _STYLES = ("theme", "figures", "paper", "comparison")
@@ -41,8 +40,7 @@ class _Chart(NamedTuple):
 def render_comparison(comparisons: Sequence[Comparison], failures: Sequence[Failure]) -> Report:
     folder = Path(__file__).parent / "static/css"
     style = "".join((folder / f"{name}.css").read_text(encoding="utf-8") for name in _STYLES)
-    digest = base64.b64encode(hashlib.sha256(style.encode()).digest()).decode()
-    policy = f"default-src 'none'; style-src 'sha256-{digest}'; img-src data:; base-uri 'none'"
+    policy = report_policy(style)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,

@@ -7,7 +7,8 @@ from typing import NamedTuple
 from somnod.records import Event, Vitals
 
 _LEAST_COVERAGE = 0.75  # of the monitored time; with less, the estimated part cannot speak for the night
-_ROUNDING_S = 1e-4  # of Unix time, which must not move an onset into the second before
+ROUNDING_S = 1e-4
+"""Of Unix time, which must not move an instant into the second before."""
 
 
 class Sleep(NamedTuple):
@@ -29,7 +30,7 @@ class SleepTally:
         self._covered_s += vitals.asleep is not None and vitals.unmonitored is None
         if vitals.asleep:
             self._asleep_s += 1
-            if self._ends_s and abs(vitals.time_s - 1 - self._ends_s[-1]) < _ROUNDING_S:
+            if self._ends_s and abs(vitals.time_s - 1 - self._ends_s[-1]) < ROUNDING_S:
                 self._ends_s[-1] = vitals.time_s
             else:
                 self._starts_s.append(vitals.time_s - 1)
@@ -45,5 +46,5 @@ class SleepTally:
         return Sleep(self._asleep_s, latency_s, self._awake_s, sum(self._is_asleep(event.onset_s) for event in events))
 
     def _is_asleep(self, time_s: float) -> bool:
-        count = bisect.bisect_right(self._starts_s, time_s + _ROUNDING_S)
-        return count > 0 and time_s + _ROUNDING_S < self._ends_s[count - 1]
+        count = bisect.bisect_right(self._starts_s, time_s + ROUNDING_S)
+        return count > 0 and time_s + ROUNDING_S < self._ends_s[count - 1]
