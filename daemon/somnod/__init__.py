@@ -24,7 +24,8 @@ from somnod.records import (
 
 if TYPE_CHECKING:
     from somnod.analysis.engine import Engine
-    from somnod.analysis.nights import Night, summarize
+    from somnod.analysis.night_builder import summarize
+    from somnod.analysis.nights import Night
     from somnod.history.analyze import Analysis, analyze_file
 
 __all__ = [
@@ -52,7 +53,7 @@ __all__ = [
 _MODULES = {
     "Engine": "somnod.analysis.engine",
     "Night": "somnod.analysis.nights",
-    "summarize": "somnod.analysis.nights",
+    "summarize": "somnod.analysis.night_builder",
     "Analysis": "somnod.history.analyze",
     "analyze_file": "somnod.history.analyze",
 }

@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from somnod.analysis.night_builder import summarize
 from somnod.analysis.night_tracker import NightTracker
-from somnod.analysis.nights import HOUR_S, index_band, instant_s, summarize
+from somnod.analysis.nights import HOUR_S, index_band, instant_s
 from somnod.records import AlertChange, CheyneStokesRun, Desaturation, HeartVariability
 from support.stores import asleep, away, event
 

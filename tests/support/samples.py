@@ -2,7 +2,7 @@
 
 from msgspec.structs import replace
 
-from somnod.analysis.nights import summarize
+from somnod.analysis.night_builder import summarize
 from somnod.channels import ROLES, Channel
 from somnod.records import (
     CheyneStokesRun,

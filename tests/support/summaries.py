@@ -2,7 +2,8 @@
 
 from msgspec.structs import replace
 
-from somnod.analysis.nights import HOUR_S, index_band, summarize
+from somnod.analysis.night_builder import summarize
+from somnod.analysis.nights import HOUR_S, index_band
 from somnod.storage.night_rows import replace_summary
 from somnod.storage.store import Store
 from support.stores import asleep

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from somnod.analysis.nights import LONGEST_NIGHT_S, NIGHT_GAP_S, Night, NightBuilder, instant_s
+from somnod.analysis.night_builder import NightBuilder
+from somnod.analysis.nights import LONGEST_NIGHT_S, NIGHT_GAP_S, Night, instant_s
 from somnod.records import Observation, Vitals
 
 

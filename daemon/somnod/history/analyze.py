@@ -9,7 +9,8 @@ from typing import Any, TypeAlias, Unpack
 import msgspec
 
 from somnod.analysis.engine import Engine
-from somnod.analysis.nights import Night, summarize
+from somnod.analysis.night_builder import summarize
+from somnod.analysis.nights import Night
 from somnod.channels import Channel, Role
 from somnod.config.limits import AlertLimits
 from somnod.records import (

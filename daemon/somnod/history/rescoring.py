@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 from sqlite3 import Connection
 
 from somnod.analysis.engine import Engine
-from somnod.analysis.nights import HOUR_S, Night, Tally, instant_s
+from somnod.analysis.night_tally import Tally
+from somnod.analysis.nights import HOUR_S, Night, instant_s
 from somnod.channels import Block
 from somnod.errors import SomnodError
 from somnod.history.importing import alert_notices

@@ -2,7 +2,8 @@
 
 import pytest
 
-from somnod.analysis.nights import HOUR_S, summarize
+from somnod.analysis.night_builder import summarize
+from somnod.analysis.nights import HOUR_S
 from somnod.records import shifted
 from support.stores import EVENING_S, asleep, away, event
 

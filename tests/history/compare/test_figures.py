@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from msgspec.structs import replace
 
-from somnod.analysis.nights import summarize
+from somnod.analysis.night_builder import summarize
 from somnod.channels import Channel
 from somnod.cli.compare_summary import summary_lines
 from somnod.history.analyze import Alert, analyze_recording
