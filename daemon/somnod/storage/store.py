@@ -7,9 +7,10 @@ from typing import Self
 
 import msgspec
 
-from somnod.analysis.nights import instant_s
+from somnod.analysis.nights import LONGEST_NIGHT_S, instant_s
 from somnod.errors import SomnodError
 from somnod.records import Event, shifted
+from somnod.status import AlertNotice
 from somnod.storage import entries
 from somnod.storage.corrections import mark_around, read_awake_marks, read_wrong_ids
 from somnod.storage.database import Database
@@ -89,6 +90,20 @@ class Store:
                     found.append(StoredEvent(id=event_id, event=in_unix_time, wrong=is_wrong, marked_awake=is_awake))
         return found
 
+    def alerts(self, night: StoredNight) -> list[list[AlertNotice]]:
+        """The steps of each alert that was up during the night, in the order in which the alerts were raised.
+
+        Steps from before and after the night are among them, and so are test alerts.
+        """
+        steps: dict[str, list[AlertNotice]] = {}
+        with self.database.reading() as connection:
+            for stored, after_s, until_s in spans(connection, night):
+                around = after_s - LONGEST_NIGHT_S, until_s + LONGEST_NIGHT_S
+                for notice in entries.read_records(connection, stored.id, [AlertNotice], *around):
+                    steps.setdefault(notice.id, []).append(shifted(notice, stored.run.anchor_s))
+        during = (alert for alert in steps.values() if _is_during(alert, night))
+        return sorted(during, key=lambda alert: alert[0].raised_s)
+
     def set_note(self, night: StoredNight, note: str) -> None:
         if len(note) > LONGEST_NOTE:
             raise SomnodError(f"the note has {len(note)} characters; the most is {LONGEST_NOTE}")
@@ -104,6 +119,11 @@ class Store:
             connection.execute("DELETE FROM marks WHERE night = ? AND event = ?", (night.id, event_id))
             if wrong:
                 connection.execute("INSERT INTO marks VALUES (?, ?)", (night.id, event_id))
+
+
+def _is_during(steps: list[AlertNotice], night: StoredNight) -> bool:
+    was_over = steps[-1].state == "cleared" and steps[-1].time_s <= night.summary.start_s
+    return steps[0].raised_s <= night.summary.end_s and not was_over
 
 
 def spans(

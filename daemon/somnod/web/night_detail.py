@@ -4,15 +4,13 @@ from typing import Any
 
 import msgspec
 
-from somnod.analysis.nights import LONGEST_NIGHT_S
 from somnod.channels import Role
-from somnod.history.analyze import Alert, fold_alerts, is_during
+from somnod.history.analyze import Alert, fold_alerts
 from somnod.history.export import event_json
-from somnod.records import AlertChange, CheyneStokesRun, Desaturation, shifted
-from somnod.status import AlertNotice
-from somnod.storage import entries, raw
+from somnod.records import AlertChange, CheyneStokesRun, Desaturation
+from somnod.storage import raw
 from somnod.storage.night_rows import StoredNight
-from somnod.storage.store import Store, spans
+from somnod.storage.store import Store
 from somnod.web import grade_words, words
 from somnod.web.trends import RECENT_NIGHTS, night_row, trends, whole_nights
 
@@ -50,15 +48,10 @@ def _shares(night: StoredNight, role: Role) -> dict[str, float]:
 
 
 def _alerts(store: Store, night: StoredNight) -> list[Alert]:
-    """Those that were up during the night, with the steps that they took before and after it."""
-    with store.database.reading() as connection:
-        notices = [
-            shifted(notice, stored.run.anchor_s)
-            for stored, after_s, until_s in spans(connection, night)
-            for notice in entries.read_records(
-                connection, stored.id, [AlertNotice], after_s - LONGEST_NIGHT_S, until_s + LONGEST_NIGHT_S
-            )
-            if not notice.test
-        ]
-    alerts = fold_alerts(msgspec.convert(notices, list[AlertChange], from_attributes=True))
-    return [alert for alert in alerts if is_during(alert, night.summary)]
+    alerts = []
+    for steps in store.alerts(night):
+        if not steps[0].test:
+            # A clock that is set between two runs gives the later steps another `raised_s`.
+            changes = msgspec.convert(steps, list[AlertChange], from_attributes=True)
+            alerts += fold_alerts(msgspec.structs.replace(each, raised_s=steps[0].raised_s) for each in changes)
+    return alerts
