@@ -152,6 +152,7 @@ def test_downloads_hold_the_night(client, night, tmp_path):
     with pyedflib.EdfReader(str(tmp_path / "night.edf")) as edf:
         assert edf.getFileDuration() == pytest.approx(night["end_s"] - night["start_s"], abs=2)
         assert len(edf.readAnnotations()[0]) >= len(night["events"])
+        assert not any(label.startswith("Resp") for label in edf.getSignalLabels())
     with client.get("/api/nights/3/export.csv") as response:
         header, *rows = response.text.splitlines()
     assert "breathing_rate" in header
@@ -167,6 +168,8 @@ def test_downloads_hold_the_night(client, night, tmp_path):
         ("nights/3/timeline?start_s=nan", 400, "start_s must be"),
         ("nights/3/timeline?start_s=5&end_s=6", 400, "the night runs from"),
         ("nights/3/export.xls", 404, "edf, csv"),
+        ("nights/3/export.edf?labels=Resp", 400, "roles or standard"),
+        ("nights/3/export.csv?labels=standard", 400, "export the night as edf"),
         ("nights/1/export.edf", 400, "raw"),
         ("trends?days=many", 400, "days must be"),
         ("report?from=March", 400, "must be a date"),

@@ -120,3 +120,8 @@ def test_the_raw_signals_can_be_downloaded(page):
         page.get_by_role("link", name="Signals (EDF+)").click()
     assert download.value.suggested_filename.endswith(".edf")
     assert download.value.path().read_bytes()[192:197] == b"EDF+C"
+    assert download.value.path().read_bytes()[256:272] == b"bed".ljust(16)
+    with page.expect_download(timeout=120_000) as download:
+        page.get_by_role("link", name="Standard EDF+").click()
+    assert download.value.suggested_filename.endswith(".edf")
+    assert download.value.path().read_bytes()[256:272] == b"Resp bed".ljust(16)

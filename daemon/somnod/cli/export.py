@@ -10,6 +10,7 @@ from somnod.cli.data_options import data_options
 from somnod.config.schema import Config
 from somnod.errors import SomnodError
 from somnod.history.choosing import find_night
+from somnod.history.edf_texts import EdfLabels
 from somnod.history.export import ExportFormat, export_name, export_night
 from somnod.storage.night_rows import StoredNight
 from somnod.storage.private_files import private_draft
@@ -39,6 +40,12 @@ def _destination(_context: click.Context, _option: click.Parameter, text: str) -
     " Default: by the output's ending, else edf.",
 )
 @click.option(
+    "--labels",
+    type=click.Choice(get_args(EdfLabels), case_sensitive=False),
+    default="roles",
+    help="For EDF+. roles, the default: nasal, spo2 and so on. standard: Resp nasal, SaO2 and so on.",
+)
+@click.option(
     "-o",
     "--output",
     type=click.Path(allow_dash=True, readable=False),
@@ -47,28 +54,30 @@ def _destination(_context: click.Context, _option: click.Parameter, text: str) -
     help="A file, a folder, or - for standard output. Default: this folder.",
 )
 @click.option("--force", is_flag=True, help="Replace a file that exists.")
-def command(night: str, config: Config, export_format: ExportFormat | None, output: Path, force: bool) -> None:
+def command(
+    night: str, config: Config, export_format: ExportFormat | None, labels: EdfLabels, output: Path, force: bool
+) -> None:
     """Write NIGHT as EDF+, CSV or JSON. NIGHT is an id, the date of its evening, or last (the default)."""
     export_format = export_format or _format_of(output)
     with Store(config.data_dir) as store:
         found = find_night(store, night)
         if str(output) == "-":
-            _print(store, found, export_format, config.name)
+            _print(store, found, export_format, config.name, labels)
             return
         path = output / export_name(config.name, found, export_format) if output.is_dir() else output
         if path.exists() and not (force and path.is_file()):
             remedy = "add --force to replace it" if path.is_file() else "use -o - to write to a pipe or a device"
             raise SomnodError(f"{path} exists; {remedy}")
         with private_draft(path) as draft, draft.open("wb") as file:
-            export_night(store, found, export_format, file, sleeper=config.name)
+            export_night(store, found, export_format, file, sleeper=config.name, labels=labels)
     click.echo(f"Wrote {path}")
 
 
-def _print(store: Store, night: StoredNight, export_format: ExportFormat, sleeper: str) -> None:
+def _print(store: Store, night: StoredNight, export_format: ExportFormat, sleeper: str, labels: EdfLabels) -> None:
     if export_format == "edf" and sys.stdout.isatty():
         raise SomnodError("EDF is binary; redirect the output, or choose --format csv or json")
     try:
-        export_night(store, night, export_format, sys.stdout.buffer, sleeper=sleeper)
+        export_night(store, night, export_format, sys.stdout.buffer, sleeper=sleeper, labels=labels)
         sys.stdout.buffer.flush()
     except BrokenPipeError:
         raise  # the reader has seen enough, and click ends quietly

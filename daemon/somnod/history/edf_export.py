@@ -9,9 +9,10 @@ import edfio
 import numpy as np
 from numpy.typing import NDArray
 
-from somnod.channels import NASAL_ROLES, OXIMETER_UNITS, Channel
+from somnod.channels import Channel
 from somnod.errors import SomnodError
 from somnod.history.choosing import local_time
+from somnod.history.edf_texts import CHEYNE_STOKES_TEXTS, EdfLabels, event_texts, signal_texts
 from somnod.records import CheyneStokesRun, Desaturation
 from somnod.status import AlertNotice
 from somnod.storage import raw
@@ -29,7 +30,7 @@ _OXIMETER_RANGES = {"spo2": (0.0, 127.0, 0), "pulse": (0.0, _STEPS / 100, 0)}
 _EDF_YEARS = range(1985, 2085)
 
 
-def write_edf(store: Store, night: StoredNight, file: IO[bytes]) -> None:
+def write_edf(store: Store, night: StoredNight, file: IO[bytes], labels: EdfLabels) -> None:
     if not raw.has_raw(store, night):
         raise SomnodError(
             f"night {night.id} has no raw signals (see storage.record_raw and raw_days); export it as csv or json"
@@ -38,7 +39,7 @@ def write_edf(store: Store, night: StoredNight, file: IO[bytes]) -> None:
     record_s = 1 if all(channel.rate_hz % 1 == 0 for channel in channels) else _LONG_RECORD_S
     length_s = math.ceil(round(night.summary.end_s - start_s, 3) / record_s) * record_s
     envelopes = raw.read_envelopes(store, night, start_s, start_s + length_s, length_s)
-    signals = [_signal(store, night, each, envelopes[each.role], length_s, record_s) for each in channels]
+    signals = [_signal(store, night, each, envelopes[each.role], length_s, record_s, labels) for each in channels]
     gaps = [annotation for signal in signals for annotation in _gaps(signal, length_s)]
     started = local_time(start_s)
     edf = edfio.Edf(
@@ -50,7 +51,7 @@ def write_edf(store: Store, night: StoredNight, file: IO[bytes]) -> None:
         ),
         starttime=started.time().replace(microsecond=0),
         data_record_duration=record_s,
-        annotations=[*_findings(store, night), *gaps],
+        annotations=[*_findings(store, night, labels), *gaps],
     )
     buffer = io.BytesIO()  # edfio takes no other file that may be a pipe
     edf.write(buffer)
@@ -58,18 +59,25 @@ def write_edf(store: Store, night: StoredNight, file: IO[bytes]) -> None:
 
 
 def _signal(
-    store: Store, night: StoredNight, channel: Channel, envelope: raw.Envelope, length_s: int, record_s: int
+    store: Store,
+    night: StoredNight,
+    channel: Channel,
+    envelope: raw.Envelope,
+    length_s: int,
+    record_s: int,
+    labels: EdfLabels,
 ) -> edfio.EdfSignal:
     record_count = round(channel.rate_hz * record_s)
     rate_hz = record_count / record_s
     low, high, exponent = _OXIMETER_RANGES.get(channel.role) or _physical_range(envelope)
     digital = np.full(length_s // record_s * record_count, _GAP, np.int16)
+    texts = signal_texts(channel, exponent, labels)
     signal = edfio.EdfSignal.from_digital(
         digital,
         rate_hz,
-        label=channel.role,
-        transducer_type=channel.nasal_kind if channel.role in NASAL_ROLES else "",
-        physical_dimension=OXIMETER_UNITS.get(channel.role, f"1e{exponent}" if exponent else ""),
+        label=texts.label,
+        transducer_type=texts.transducer,
+        physical_dimension=texts.dimension,
         physical_range=(low, high),
         digital_range=(_GAP, _HIGHEST),
     )
@@ -111,20 +119,13 @@ def _gaps(signal: edfio.EdfSignal, length_s: int) -> Iterator[edfio.EdfAnnotatio
         yield edfio.EdfAnnotation(start_s, end_s - start_s, f"No signal: {signal.label}")
 
 
-def _findings(store: Store, night: StoredNight) -> Iterator[edfio.EdfAnnotation]:
+def _findings(store: Store, night: StoredNight, labels: EdfLabels) -> Iterator[edfio.EdfAnnotation]:
     def annotation(onset_s: float, duration_s: float | None, text: str) -> edfio.EdfAnnotation:
         return edfio.EdfAnnotation(round(onset_s - night.summary.start_s, 3), duration_s and round(duration_s, 3), text)
 
     for stored in store.events(night):
-        event = stored.event
-        applies = {
-            "probable": event.probable,
-            "unconfirmed": not event.confirmed,
-            "marked wrong": stored.wrong,
-            "marked awake": stored.marked_awake,
-        }
-        remarks = "".join(f" ({remark})" for remark in applies if applies[remark])
-        yield annotation(event.onset_s, event.duration_s, event.type.replace("_", " ").capitalize() + remarks)
+        for text in event_texts(stored, labels):
+            yield annotation(stored.event.onset_s, stored.event.duration_s, text)
     for start_s, end_s in asleep_stretches(store, night):
         yield annotation(start_s, end_s - start_s, "Asleep (estimate)")
     for start_s, end_s in night.corrections.awake_marks:
@@ -132,7 +133,7 @@ def _findings(store: Store, night: StoredNight) -> Iterator[edfio.EdfAnnotation]
     for fall in store.records(night, Desaturation):
         yield annotation(fall.onset_s, fall.duration_s, "Desaturation")
     for run in store.records(night, CheyneStokesRun):
-        yield annotation(run.onset_s, run.duration_s, "Cheyne-Stokes")
+        yield annotation(run.onset_s, run.duration_s, CHEYNE_STOKES_TEXTS[labels])
     for alert in store.records(night, AlertNotice):
         if not alert.test:
             yield annotation(alert.time_s, None, f"Alert {alert.state}: {alert.kind}, {alert.severity}")

@@ -9,7 +9,9 @@ from typing import IO, Any, Literal
 import msgspec
 
 from somnod.channels import ROLES
+from somnod.errors import SomnodError
 from somnod.history.choosing import local_time, night_date
+from somnod.history.edf_texts import EdfLabels
 from somnod.records import Beat, Breath, CheyneStokesRun, Desaturation, HeartVariability, NostrilRate, Vitals
 from somnod.status import AlertNotice
 from somnod.storage.night_rows import StoredNight
@@ -43,13 +45,21 @@ def export_name(sleeper: str, night: StoredNight, export_format: ExportFormat) -
 
 
 def export_night(
-    store: Store, night: StoredNight, export_format: ExportFormat, file: IO[bytes], *, sleeper: str = ""
+    store: Store,
+    night: StoredNight,
+    export_format: ExportFormat,
+    file: IO[bytes],
+    *,
+    sleeper: str = "",
+    labels: EdfLabels = "roles",
 ) -> None:
     """Write to a binary file. `csv` has the vitals of each second, and `edf` the raw signals with the events."""
     if export_format == "edf":
         from somnod.history.edf_export import write_edf  # only EDF needs numpy
 
-        write_edf(store, night, file)
+        write_edf(store, night, file, labels)
+    elif labels != "roles":
+        raise SomnodError(f"{labels} labels are those of EDF+, and {export_format} has none; export the night as edf")
     elif export_format == "json":
         file.writelines(_json_pieces(store, night, sleeper))
     else:

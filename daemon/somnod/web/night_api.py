@@ -12,6 +12,7 @@ from werkzeug.exceptions import BadRequest, NotFound, ServiceUnavailable
 
 from somnod.errors import SomnodError
 from somnod.history.choosing import day_start_s, find_night, night_date
+from somnod.history.edf_texts import EdfLabels
 from somnod.history.export import ExportFormat, export_name, export_night
 from somnod.storage.awake_marks import mark_awake
 from somnod.storage.database import StoreError
@@ -110,11 +111,13 @@ def download(night: str, format: str) -> Response:
     """Through a file, which the server then sends without a thread, however slow the client is."""
     if format not in get_args(ExportFormat):
         raise NotFound(f"There is no format {format!r}; choose from {', '.join(get_args(ExportFormat))}.")
+    if (labels := request.args.get("labels", "roles")) not in get_args(EdfLabels):
+        raise BadRequest(f"labels must be {' or '.join(get_args(EdfLabels))}.")
     found, export_format = _find(night), cast(ExportFormat, format)
     with contextlib.ExitStack() as on_failure:
         try:
             file = on_failure.enter_context(tempfile.TemporaryFile())
-            export_night(g.store, found, export_format, file, sleeper=g.name)
+            export_night(g.store, found, export_format, file, sleeper=g.name, labels=cast(EdfLabels, labels))
             file.seek(0)
         except OSError as error:
             raise ServiceUnavailable(f"The download could not be prepared: {error.strerror}.") from error

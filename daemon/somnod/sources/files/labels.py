@@ -24,6 +24,7 @@ _ROLE_PATTERNS: tuple[tuple[Role, str], ...] = (
     ("effort", "(effort|rip)?(abdomen|abdominal|abdo?)(res|effort|belt|rip)?|belt"),
     ("spo2", "spo2"),
     ("spo2", "sao2|osat|(oxygen|o2)sat(uration)?|saturation"),
+    ("spo2", "sao2(spo2|sao2|finger|ear|toe)"),  # EDF+ has the type first, and then the sensor
 )
 _PULSE = "(oximeter|oxi?|spo2)?(pulse|pr)"
 _PER_MINUTE = "(bpm|(1|beats)?(per)?min(ute)?)"

@@ -34,9 +34,10 @@ export function usualNight(nights) {
 }
 
 export function downloads({ id, has_raw }) {
-  const link = (format, label, title) => h("a.button", { href: `api/nights/${id}/export.${format}`, download: true, title }, label);
+  const link = (ending, label, title) => h("a.button", { href: `api/nights/${id}/export.${ending}`, download: true, title }, label);
   return [
-    has_raw && link("edf", "Signals (EDF+)", "Download the raw signals and events, for a sleep lab's software"),
+    has_raw && link("edf", "Signals (EDF+)", "Download the raw signals and events, under somnod's own labels"),
+    has_raw && link("edf?labels=standard", "Standard EDF+", "Download the same for a sleep lab's software, labelled Resp nasal, SaO2 and so on"),
     link("csv", "Vitals (CSV)", "Download each second's rates, for a spreadsheet"),
   ];
 }
