@@ -4,7 +4,7 @@ WITH := deploy/dev/with-tools.sh
 RUN := $(WITH) ""
 PIP_INSTALL := $(RUN) .venv/bin/python -m pip install --quiet --disable-pip-version-check --no-compile
 
-TEST_TOOLS := git aplay mosquitto influxd chromium docker-compose gcc arduino-builder simavr systemd-analyze
+TEST_TOOLS := git openssl aplay mosquitto influxd chromium docker-compose gcc arduino-builder simavr systemd-analyze
 SYSTEM_TEST_TOOLS := $(TEST_TOOLS) pkg-config libsystemd debootstrap systemd-nspawn qemu-aarch64-static
 BENCHMARK_TOOLS := aplay mosquitto influxd chromium
 
@@ -29,7 +29,7 @@ demo: .venv/.installed ## Run the daemon on a simulated sleeper, or on FILE=reco
 test: .venv/.installed-dev ## Run the tests; ARGS= goes to pytest
 	$(WITH) "$(TEST_TOOLS)" pytest -n $(JOBS) --dist worksteal $(ARGS)
 
-test-system: .venv/.installed-dev ## Run the heavy tests, as root: systemd, Home Assistant, arm64, kills
+test-system: .venv/.installed-dev ## Run the heavy tests, as root: systemd, Home Assistant, Python 3.13, arm64, kills
 	$(WITH) "$(SYSTEM_TEST_TOOLS)" pytest --timeout 3600 $(or $(ARGS),tests/system)
 
 lint: .venv/.installed-dev ## Check style, types, import layers and shell scripts

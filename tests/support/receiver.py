@@ -1,6 +1,7 @@
 """A web server on loopback that takes Apprise's messages, and can refuse them, hang or be down."""
 
 import json
+import ssl
 import threading
 import time
 from dataclasses import dataclass
@@ -39,8 +40,8 @@ class Receiver:
     Faults: `stop()` and `start()`, and `answer`, a function of the `Push` that returns a status, or None to hang.
     """
 
-    def __init__(self):
-        self.port = free_port()
+    def __init__(self, *, tls=None):
+        self.port, self.tls = free_port(), tls
         self.attempts, self.pushes = [], []
         self.answer = lambda push: 200
         self.released = threading.Event()
@@ -78,6 +79,10 @@ class Receiver:
     def start(self):
         self._server = _Server((HOST, self.port), _Handler)
         self._server.receiver = self
+        if self.tls:
+            context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+            context.load_cert_chain(self.tls.server_file)
+            self._server.socket = context.wrap_socket(self._server.socket, server_side=True)
         threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
 
     def stop(self):

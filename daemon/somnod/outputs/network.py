@@ -4,25 +4,14 @@ import socket
 import ssl
 
 from somnod.errors import SomnodError
-
-
-class _TlsSocket(ssl.SSLSocket):
-    """paho forgets to close the socket when the handshake fails."""
-
-    def do_handshake(self, block: bool = False) -> None:
-        try:
-            super().do_handshake(block)
-        except OSError:
-            self.close()
-            raise
+from somnod.outputs.certificates import ClientContext, UntrustedCertificateError
 
 
 def tls_context(ca_file: str | None, *, verify: bool) -> ssl.SSLContext:
     try:
-        context = ssl.create_default_context(cafile=ca_file)
+        context = ClientContext(ca_file)
     except OSError as error:
         raise SomnodError(f"ca_file {ca_file} is not a readable PEM certificate ({error.strerror})") from error
-    context.sslsocket_class = _TlsSocket
     if not verify:
         context.check_hostname = False
         context.verify_mode = ssl.CERT_NONE
@@ -31,11 +20,8 @@ def tls_context(ca_file: str | None, *, verify: bool) -> ssl.SSLContext:
 
 def explain_failure(error: BaseException) -> str:
     """The cause and remedy of a failed connection, in words that stay the same from one attempt to the next."""
-    if isinstance(error, ssl.SSLCertVerificationError):
-        return (
-            f"its certificate is not trusted ({error.verify_message}); "
-            "set ca_file to the authority that signed it, use a host name that it lists, and check the clock"
-        )
+    if isinstance(error, UntrustedCertificateError):
+        return str(error.strerror)
     if isinstance(error, ssl.SSLError):
         return "the TLS handshake failed; check that this port speaks TLS"
     if isinstance(error, socket.gaierror | UnicodeError):

@@ -15,6 +15,7 @@ from somnod.outputs.notify.push.failures import FailureWatch
 from somnod.outputs.notify.push.messages import Message
 from somnod.outputs.notify.push.priorities import with_priority
 from somnod.outputs.notify.push.process import TIME_LIMIT_S, Answer, Request
+from somnod.outputs.notify.push.trust import trust_private_authorities
 
 _CONNECT_S = 4.0
 _TYPES = {"critical": "failure", "warning": "warning"}
@@ -70,6 +71,7 @@ def _serve(request: Request) -> Answer:
         answer = replace(answer, address_problem=f"a recipient or an option in the address is not valid; {_SEE_FORMS}")
     if request.message is None:
         return answer
+    trust_private_authorities()
     reached = _skip_reached(service, request.reached)
     if _send(service, request.message, watch):
         return answer

@@ -9,7 +9,9 @@ import ssl
 import sys
 from typing import Any
 
+from somnod.outputs.certificates import explain_distrust
 from somnod.outputs.network import explain_failure
+from somnod.outputs.notify.push.trust import authority_remedy
 
 _THEN_TEST = "then run `somnod test-alert`"
 _NO_CONNECTION = (errno.ECONNREFUSED, errno.ENETUNREACH, errno.EHOSTUNREACH, errno.ENETDOWN)
@@ -62,7 +64,7 @@ class FailureWatch(logging.Handler):
         if isinstance(cause, smtplib.SMTPAuthenticationError):
             return f"the mail server refused the user or password; correct the address, {_THEN_TEST}"
         if isinstance(cause, ssl.SSLCertVerificationError):
-            return "its certificate is not trusted; check the clock, or name a private authority in REQUESTS_CA_BUNDLE"
+            return explain_distrust(cause, authority_remedy())
         if cause is None or isinstance(cause, smtplib.SMTPResponseException | smtplib.SMTPRecipientsRefused):
             return f"the service did not accept the message; check each part of the address, {_THEN_TEST}"
         return explain_failure(cause)
