@@ -1,4 +1,4 @@
-"""What the tests that install somnod share: running a program, copying the project, and cached root trees."""
+"""What the tests that install somnod share: running a program, copying the project, and what is cached."""
 
 import os
 import shutil
@@ -52,3 +52,13 @@ def cached_tree(script, *arguments):
         run(script, tree, *arguments)
         recipe.write_text(wanted)
     return tree
+
+
+def from_conda_forge(folder, package, program):
+    """A program that Debian 12 lacks, kept in that folder of the cache. Delete the folder to get a newer one."""
+    prefix = CACHE / folder
+    if not (prefix / "bin" / program).exists():
+        if not (micromamba := shutil.which("micromamba")):
+            pytest.skip(f"NOT TESTED: {package} comes from conda-forge; install micromamba and put it on PATH")
+        run(micromamba, "create", "--yes", "--quiet", "--prefix", prefix, "--channel", "conda-forge", package)
+    return prefix / "bin" / program

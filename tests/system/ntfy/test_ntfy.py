@@ -2,7 +2,6 @@
 
 import json
 import math
-import shutil
 import time
 import urllib.request
 
@@ -12,7 +11,7 @@ from support.board import FakeBoard
 from support.daemon import Daemon, HurriedBoard, sleeper, somnod
 from support.ports import HOST
 from support.servers import DEADLINE_S, _Server, wait_for
-from support.system import CACHE, run
+from support.system import from_conda_forge
 
 NAME = "Zoë \"$(id)\" <b>'李'"
 TOPIC, TOKEN = "s3cret-topic", "tk_" + "s3cret".ljust(29, "0")
@@ -54,12 +53,7 @@ class Ntfy(_Server):
 @pytest.fixture(scope="session")
 def program():
     """From conda-forge, since Debian 12 has no ntfy server."""
-    path = CACHE / "ntfy" / "bin" / "ntfy"
-    if not path.exists():
-        if not (micromamba := shutil.which("micromamba")):
-            pytest.skip("NOT TESTED: the ntfy server comes from conda-forge; install micromamba and put it on PATH")
-        run(micromamba, "create", "--yes", "--quiet", "--prefix", CACHE / "ntfy", "--channel", "conda-forge", "ntfy")
-    return path
+    return from_conda_forge("ntfy", "ntfy", "ntfy")
 
 
 @pytest.fixture
