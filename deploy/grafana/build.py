@@ -42,7 +42,7 @@ EVENT_COLOURS = {
     "apnea": QUIET,
     "hypopnea": MILD,
 }
-PER_MINUTE, PER_HOUR = "suffix: /min", "suffix: /h"
+PER_MINUTE, PER_HOUR = "suffix:/min", "suffix:/h"
 PROBABLE, PROBABLE_COLOUR = "obstructive_apnea that is only probable", "#009E73"
 NO_NAPS = '"nap" = false'
 SLEEPERS = 'SHOW TAG VALUES WITH KEY = "sleeper"'
@@ -68,15 +68,15 @@ def _night_figures() -> list[Any]:
     sleep = [
         _last_night("Sleep index (estimate)", "sleep_index", PER_HOUR, decimals=1, bands=INDEX_BANDS),
         _last_night("Time asleep (estimate)", "asleep_s", "s", decimals=1),
-        _last_night("Time to fall asleep (estimate)", "sleep_latency_s", "s"),
-        _last_night("Time awake after that (estimate)", "awake_s", "s"),
+        _last_night("Time to fall asleep (estimate)", "sleep_latency_s", "s", decimals=1),
+        _last_night("Time awake after that (estimate)", "awake_s", "s", decimals=1),
     ]
     return [
         *(panel.span(6).no_value("no estimate") for panel in sleep),
         _last_night("Event index", "event_index", PER_HOUR, decimals=1, bands=INDEX_BANDS),
         _last_night("Time in bed", "time_in_bed_s", "s", decimals=1),
         _last_night("Monitored", "monitored_s", "s", decimals=1),
-        _last_night("Longest pause", "longest_pause_s", "suffix: s"),
+        _last_night("Longest pause", "longest_pause_s", "suffix:s"),
         _last_night("Resting heart rate", "resting_heart_rate", PER_MINUTE),
         _last_night("Resting breathing rate", "resting_breathing_rate", PER_MINUTE, decimals=1),
     ]
@@ -97,7 +97,7 @@ def _night_events() -> list[Any]:
         by_type = series("$tag_type", what, "event", tail='GROUP BY "type"')
         return [by_type, series(PROBABLE, what, "event", '"probable" = true')]
 
-    events = chart("Events", queries('"duration_s"'), "suffix: s")
+    events = chart("Events", queries('"duration_s"'), "suffix:s")
     counts = figure("Events by type", queries('count("duration_s")'))
     colours = EVENT_COLOURS | {PROBABLE: PROBABLE_COLOUR}
     return [
@@ -112,7 +112,7 @@ def _night_vitals() -> list[Any]:
     heart = {None: MODERATE, LIMITS.heart_rate_low_per_min: CLEAR, LIMITS.heart_rate_high_per_min: MODERATE}
     spo2 = {None: MODERATE, LIMITS.low_spo2_percent: CLEAR}
     return [
-        _vital("Breathing pause", 'max("pause_s")', "suffix: s", pauses).min(0),
+        _vital("Breathing pause", 'max("pause_s")', "suffix:s", pauses).min(0),
         _vital("Breathing rate", 'mean("breathing_rate")', PER_MINUTE, breathing).axis_soft_min(5).axis_soft_max(25),
         _vital("Heart rate", 'mean("heart_rate")', PER_MINUTE, heart).axis_soft_min(40).axis_soft_max(90),
         _vital("SpO2", 'min("spo2")', "percent", spo2).axis_soft_min(85).max(100).no_value("no oximeter"),
@@ -149,7 +149,7 @@ def _one_good(choices: Any, good: str) -> dict[str, tuple[str, str]]:
 
 def trends() -> dashboard.Dashboard:
     awake = {"to fall asleep": "sleep_latency_s", "after that": "awake_s"}
-    by_type = chart("Index by type", [_nightly(kind, f"{kind}_index") for kind in EVENT_COLOURS], PER_HOUR)
+    by_type = chart("Index by type", [_nightly(kind, f"{kind}_index") for kind in EVENT_COLOURS], PER_HOUR).decimals(1)
     stacked = common.StackingConfig().mode(options.StackingMode.NORMAL).group("A")
     lines = [
         _index_trend("Sleep index (estimate)", "sleep_index", "estimated sleep").no_value("no estimate"),
@@ -158,11 +158,13 @@ def trends() -> dashboard.Dashboard:
         _trend("Time awake (estimate)", "s", awake).min(0).no_value("no estimate"),
         _trend("Events", "none", {"all": "event_count", "only probable": "probable_count"}).min(0).span(24),
         _trend("Time in bed", "s", {"in bed": "time_in_bed_s", "monitored": "monitored_s"}).min(0),
-        _trend("Longest pause", "suffix: s", {"longest pause": "longest_pause_s"}).min(0),
+        _trend("Longest pause", "suffix:s", {"longest pause": "longest_pause_s"}).min(0),
         _trend("Resting heart rate", PER_MINUTE, {"resting heart rate": "resting_heart_rate"}),
         _trend("Resting breathing rate", PER_MINUTE, {"resting breathing rate": "resting_breathing_rate"}),
-        _trend("Heart rate variability", "suffix: ms", {"RMSSD": "rmssd_ms", "SDNN": "sdnn_ms"}),
-        _trend("Oxygen desaturation index", PER_HOUR, {"ODI": "desaturation_index"}).no_value("no oximeter"),
+        _trend("Heart rate variability", "suffix:ms", {"RMSSD": "rmssd_ms", "SDNN": "sdnn_ms"}),
+        _trend("Oxygen desaturation index", PER_HOUR, {"ODI": "desaturation_index"})
+        .decimals(1)
+        .no_value("no oximeter"),
     ]
     panels = [panel.show_points(options.VisibilityMode.ALWAYS) for panel in lines]
     bars = coloured(by_type, EVENT_COLOURS).draw_style(options.GraphDrawStyle.BARS).fill_opacity(90).stacking(stacked)
@@ -171,7 +173,7 @@ def trends() -> dashboard.Dashboard:
 
 def _index_trend(title: str, field: str, basis: str) -> Any:
     week = series("median of the week", f'median("{field}")', "night", NO_NAPS, "GROUP BY time(7d) fill(none)")
-    index = chart(title, [_nightly("night", field), week], PER_HOUR, bands=INDEX_BANDS | {None: CLEAR})
+    index = chart(title, [_nightly("night", field), week], PER_HOUR, bands=INDEX_BANDS | {None: CLEAR}).decimals(1)
     index.override_by_query("B", [model.DynamicConfigValue("custom.lineInterpolation", "stepAfter")])
     index.description(f"Events per hour of {basis}. A night is graded by its sleep index if it has one.")
     return coloured(index, {"night": CALM, "median of the week": QUIET}).min(0).axis_soft_max(15).height(8).span(12)

@@ -52,6 +52,8 @@ def figure(
     bands: Bands | None = None,
 ) -> stat.Panel:
     """The last value of each series, or of one `field`, in large."""
+    # Grafana would give a missing value the colour of the lowest band, which reads as a grade.
+    missing = model.DashboardSpecialValueMapOptions(model.SpecialValueMatch.NULL, model.ValueMappingResult(color=QUIET))
     return (
         _panel(stat.Panel(), title, queries, width=4, height=4)
         .unit(unit)
@@ -59,7 +61,8 @@ def figure(
         .thresholds(_thresholds(bands or {None: "text"}))
         .graph_mode(options.BigValueGraphMode.NONE)
         .reduce_options(common.ReduceDataOptions().calcs(["lastNotNull"]).fields(field and f"/^{field}$/"))
-        .no_value("none")
+        .no_value("no data")
+        .mappings([model.SpecialValueMap(options=missing)])
     )
 
 
