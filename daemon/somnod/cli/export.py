@@ -7,6 +7,7 @@ from typing import get_args
 import click
 
 from somnod.cli.data_options import data_options
+from somnod.cli.file_names import Written, check_ending, names_a_format
 from somnod.config.schema import Config
 from somnod.errors import SomnodError
 from somnod.history.choosing import find_night
@@ -17,6 +18,7 @@ from somnod.storage.private_files import private_draft
 from somnod.storage.store import Store
 
 _FORMATS: tuple[ExportFormat, ...] = get_args(ExportFormat)
+_WRITTEN: dict[ExportFormat, Written] = {"edf": "EDF+", "csv": "CSV", "events-csv": "CSV", "json": "JSON"}
 
 
 def _destination(_context: click.Context, _option: click.Parameter, text: str) -> Path:
@@ -59,6 +61,8 @@ def command(
 ) -> None:
     """Write NIGHT as EDF+, CSV or JSON. NIGHT is an id, the date of its evening, or last (the default)."""
     export_format = export_format or _format_of(output)
+    if not output.is_dir():
+        check_ending(output, _WRITTEN[export_format], f"an export as {export_format}")
     with Store(config.data_dir) as store:
         found = find_night(store, night)
         if str(output) == "-":
@@ -90,4 +94,9 @@ def _format_of(output: Path) -> ExportFormat:
     for known in _FORMATS:
         if known == (ending or "edf"):
             return known
+    if names_a_format(output) and ending != "txt":  # CSV and JSON are both text
+        raise SomnodError(
+            f"cannot write {output}: an export is EDF+, CSV or JSON; end the name in .edf, .csv or .json."
+            " For a page to read or to print to PDF, use `somnod report`"
+        )
     raise SomnodError(f"{output} does not tell the format; add --format with one of {', '.join(_FORMATS)}")

@@ -6,8 +6,10 @@ from pathlib import Path
 import click
 
 from somnod.cli.data_options import data_options
+from somnod.cli.file_names import check_ending
 from somnod.config.schema import Config
 from somnod.history.choosing import find_night
+from somnod.storage.private_files import give_to_folders_owner
 from somnod.storage.store import Store
 
 _DATE = click.DateTime(["%Y-%m-%d"])
@@ -21,14 +23,14 @@ _DATE = click.DateTime(["%Y-%m-%d"])
     "-o",
     "--output",
     type=click.Path(dir_okay=False, path_type=Path),
-    metavar="FILE",
+    metavar="OUT.html",
     help="Default: somnod-report-DATE.html.",
 )
 @data_options
 def command(
     config: Config, night: str | None, first: dt.datetime | None, last: dt.datetime | None, output: Path | None
 ) -> None:
-    """Write a report to print, as one self-contained HTML file.
+    """Write a report to print, as one self-contained HTML file. A browser prints it to PDF.
 
     NIGHT is an id, the date of its evening, or last, which is the default. With --from or --to, it covers a range.
     """
@@ -36,6 +38,8 @@ def command(
 
     if night and (first or last):
         raise click.UsageError("Give either NIGHT, or --from and --to.")
+    if output:
+        check_ending(output, "HTML", "a report")
     with Store(config.data_dir) as store:
         if first or last:
             nights = nights_between(store, first.date() if first else None, last.date() if last else None)
@@ -44,4 +48,5 @@ def command(
         report = render_report(store, nights, name=config.name)
     path = output or Path(report.file_name)
     write_report(report, path)
+    give_to_folders_owner(path)  # or after `sudo somnod report`, the user's browser could not open it
     click.echo(f"Wrote {path}")

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import click
 
 from somnod.cli.config_lookup import find_config
+from somnod.cli.file_names import check_ending
 from somnod.errors import SomnodError
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
@@ -35,3 +36,4 @@ def check_report_path(path: Path, inputs: Iterable[Path]) -> None:
     for file in inputs:
         if os.path.realpath(path) == os.path.realpath(file):
             raise SomnodError(f"--report would overwrite {file}; give the report another name")
+    check_ending(path, "HTML", "a report")

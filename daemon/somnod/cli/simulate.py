@@ -9,6 +9,7 @@ from pathlib import Path
 import click
 
 from somnod.channels import MAX_RATE_HZ, MIN_RATE_HZ, NASAL_KINDS, NASAL_ROLES, ROLES, Channel, NasalKind, Role
+from somnod.cli.file_names import check_ending
 from somnod.cli.progress import progress_bar
 from somnod.errors import SomnodError
 from somnod.sources.simulator.nights import night_script
@@ -81,6 +82,8 @@ def command(
     _check_free([path for path in (None if pty else output, truth) if path], force=force)
     if truth and truth.resolve() == output.resolve():
         raise click.UsageError("--truth needs a name of its own.")
+    if truth:
+        check_ending(truth, "JSON", "--truth")
     if script is None:
         script = night_script(parse_duration_s(duration or _NIGHT) / 3600, event_index=event_index or 0, seed=seed)
     simulation = Simulation(script, [Channel(role, rate_hz, nasal_kind) for role in roles], seed=seed)
