@@ -59,11 +59,12 @@ def test_nights_lists_the_oldest_first_as_a_table_or_as_json(run, data_dir, two_
         assert json.loads(run("nights", "--json", *options)) == [second]
 
 
-def test_nights_loads_no_numpy(data_dir, two_nights):
+@pytest.mark.parametrize(("name", "printed"), [("nights", "Evening"), ("alerts", "No")])
+def test_a_listing_loads_no_numpy(data_dir, two_nights, name, printed):
     script = "import sys; from somnod.cli.main import main; main(standalone_mode=False); print(*sys.modules)"
-    command = [sys.executable, "-c", script, "nights", "--data-dir", data_dir]
+    command = [sys.executable, "-c", script, name, "--data-dir", data_dir]
     words = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
-    assert words & {"Evening", "numpy", "scipy"} == {"Evening"}
+    assert words & {printed, "numpy", "scipy"} == {printed}
 
 
 def test_a_wrong_folder_is_named_and_nothing_is_made(run, data_dir):

@@ -20,6 +20,7 @@ COMMANDS = {
     "status": "Show the health of a running daemon.",
     "test-alert": "Send a marked alert, to try the alarms.",
     "nights": "List the stored nights.",
+    "alerts": "List past alerts.",
     "serve": "Show stored nights on the page, without sensors.",
     "report": "Write a report to print.",
     "export": "Write a night as EDF+, CSV or JSON.",
