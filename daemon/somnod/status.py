@@ -38,6 +38,8 @@ class OutputHealth(msgspec.Struct, frozen=True, kw_only=True):
     lost: int = 0
     """Records that were refused as bad, or dropped before they were sent."""
     last_write_s: float | None = None
+    expired: int = 0
+    """Points that InfluxDB did not take because they are older than its bucket keeps."""
 
 
 class NotifierHealth(msgspec.Struct, frozen=True, kw_only=True):

@@ -7,9 +7,18 @@ from grafana_foundation_sdk.cog.variants import Dataquery
 from grafana_foundation_sdk.models import common as options
 from grafana_foundation_sdk.models import dashboard as model
 
+from somnod.outputs.influx.lines import WITHDRAWN_DURATION_S, WITHDRAWN_STATUS
+
 DATASOURCE = options.DataSourceRef(type_val="influxdb", uid="${datasource}")
 # Told apart without red against green.
 CALM, MILD, MODERATE, SEVERE, QUIET = "#56B4E9", "#F0E442", "#E69F00", "#CC79A7", "#6E7681"
+
+# Where InfluxDB cannot delete, somnod marks the points of a night that was rescored, moved or deleted.
+_NOT_WITHDRAWN = {
+    **dict.fromkeys(("event", "alert", "night"), f'"duration_s" != {WITHDRAWN_DURATION_S}'),
+    "vitals": f"\"status\" != '{WITHDRAWN_STATUS}'",
+    "health": "",
+}
 
 Bands = dict[float | None, str]
 """The colour from each value upwards, starting with None."""
@@ -29,7 +38,9 @@ class Query(Dataquery):
 
 
 def influxql(what: str, measurement: str, where: str = "", tail: str = "") -> str:
-    conditions = " AND ".join(filter(None, ('"sleeper" =~ /^$sleeper$/', where, "$timeFilter")))
+    conditions = " AND ".join(
+        filter(None, ('"sleeper" =~ /^$sleeper$/', _NOT_WITHDRAWN[measurement], where, "$timeFilter"))
+    )
     return f'SELECT {what} FROM "{measurement}" WHERE {conditions} {tail}'.strip()
 
 

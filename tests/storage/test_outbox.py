@@ -59,7 +59,8 @@ def test_a_clock_step_sends_points_again_at_their_right_time_but_no_alert_twice(
         assert [(entry.id, entry.record.onset_s) for entry in drain(influx)] == [(event_id, EVENING_S + 1e8 + 5)]
         tape.recorder.reanchor(EVENING_S + 1e8 + 3)
         tape.settle()
-        assert drain(influx) == drain(mqtt) == []
+        assert [entry.record.onset_s for entry in drain(influx)] == [EVENING_S + 1e8 + 8]
+        assert drain(mqtt) == []
 
 
 def test_a_cursor_from_a_replaced_store_skips_nothing_in_the_new_one(tmp_path):

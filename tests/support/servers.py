@@ -8,6 +8,7 @@ Import the fixtures you need into a conftest.py:
 import getpass
 import json
 import os
+import re
 import shutil
 import socket
 import ssl
@@ -259,11 +260,13 @@ class Influx:
     """A new bucket of a real InfluxDB 1.x, behind a proxy that adds the v2 write endpoint. Use it in a `with` block.
 
     Faults: `stop()` and `start()`, `fail(status)`, `delay_s`, `max_lines` (413), `reject` (a function of the lines
-    that may return a status), and a `token` other than the client's (401).
+    that may return a status, or one and its message), and a `token` other than the client's (401).
+
+    `version` says how it deletes: 1 by the real server's InfluxQL, 2 by its own endpoint only, and 3 not at all.
     """
 
-    def __init__(self, server, *, tls=None):
-        self.server, self.tls = server, tls
+    def __init__(self, server, *, tls=None, version=1):
+        self.server, self.tls, self.version = server, tls, version
         self.bucket, self.token = f"sleep_{uuid.uuid4().hex}", "test-influx-token"
         self.port = free_port()
         self.url = f"{'https' if tls else 'http'}://{HOST}:{self.port}"
@@ -328,8 +331,28 @@ class Influx:
         elif not (status := self.reject(lines)):
             precision = {"ns": "n", "us": "u"}.get(parameters["precision"], parameters["precision"])
             status, answer = self.server.request("/write", {"db": parameters["bucket"], "precision": precision}, body)
+        elif isinstance(status, tuple):
+            status, answer = status[0], json.dumps({"message": status[1]}).encode()
         self.writes.append(Write(lines, status, received_s))
         return status, headers, answer
+
+    def _delete(self, path, parameters, authorization, body):
+        if authorization != f"Token {self.token}":
+            return 401, b'{"message":"unauthorized access"}'
+        if (self.version, path) == (1, "/query"):
+            return self.server.request(path, parameters)
+        if (self.version, path) == (3, "/query"):
+            return 200, b'{"results":[{"statement_id":0,"error":"This feature is not implemented: DELETE"}]}'
+        if (self.version, path) != (2, "/api/v2/delete"):
+            return 404, b"404 page not found"
+        asked = json.loads(body)
+        measurement, name = re.fullmatch(
+            r'_measurement="(\w+)" AND sleeper="((?:[^"]|\\")*)"', asked["predicate"]
+        ).groups()
+        name = name.replace('\\"', '"').replace("'", "\\'")
+        where = f"sleeper = '{name}' AND time >= '{asked['start']}' AND time <= '{asked['stop']}'"
+        self.server.query(f'DELETE FROM "{measurement}" WHERE {where}', parameters["bucket"])
+        return 204, b""
 
 
 class _Proxy(ThreadingHTTPServer):
@@ -338,13 +361,20 @@ class _Proxy(ThreadingHTTPServer):
 
 
 class _ProxyHandler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self._reply(204, {"X-Influxdb-Version": f"{self.server.influx.version}.8.0"}, b"")
+
     def do_POST(self):
-        url = urllib.parse.urlsplit(self.path)
-        body = self.rfile.read(int(self.headers["Content-Length"]))
-        status, headers, answer = 404, {}, b"404 page not found"
+        influx, url = self.server.influx, urllib.parse.urlsplit(self.path)
+        parameters = dict(urllib.parse.parse_qsl(url.query))
+        request = self.headers["Authorization"], self.rfile.read(int(self.headers["Content-Length"]))
         if url.path == "/api/v2/write":
-            parameters = {"precision": "ns"} | dict(urllib.parse.parse_qsl(url.query))
-            status, headers, answer = self.server.influx._answer(parameters, self.headers["Authorization"], body)
+            self._reply(*influx._answer({"precision": "ns"} | parameters, *request))
+        else:
+            status, answer = influx._delete(url.path, parameters, *request)
+            self._reply(status, {}, answer)
+
+    def _reply(self, status, headers, answer):
         self.send_response(status)
         for name, value in (headers | {"Content-Length": str(len(answer))}).items():
             self.send_header(name, value)

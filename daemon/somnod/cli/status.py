@@ -74,7 +74,8 @@ def _output(output: OutputHealth, url: str | None) -> str:
     parts = [_alarming(output.problem) if output.problem else url or "ok"]
     if output.last_write_s:
         parts.append(f"last write {max(0.0, time.time() - output.last_write_s):.0f} s ago")
-    parts += [f"{count} {what}" for count, what in ((output.backlog, "waiting"), (output.lost, "lost")) if count]
+    counts = {"waiting": output.backlog, "lost": output.lost, "expired (older than the bucket keeps)": output.expired}
+    parts += [f"{count} {what}" for what, count in counts.items() if count]
     return "; ".join(parts)
 
 

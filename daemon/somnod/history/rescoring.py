@@ -21,6 +21,7 @@ from somnod.storage.entries import Attachment
 from somnod.storage.night_rows import StoredNight, post_night, replace_summary
 from somnod.storage.spans import Span
 from somnod.storage.store import Store, StoredEvent, spans
+from somnod.storage.withdrawals import add_withdrawals, list_withdrawals, summary_withdrawals
 
 _LEAD_IN_S = 6 * HOUR_S  # the engine first sees what it saw before the night, as far back as this
 _TAIL_S = 600  # an event is scored some time after it starts
@@ -179,15 +180,20 @@ def _replace(
     changed: list[tuple[Span, list[Observation]]],
 ) -> None:
     marked = [each for each in store.events(night) if each.wrong]
-    for (stored, after_s, until_s), found in changed:
+    first = spans(connection, night)[0]
+    add_withdrawals(connection, summary_withdrawals(connection, first))
+    for span, found in changed:
+        stored, after_s, until_s = span
+        add_withdrawals(connection, list_withdrawals(connection, span, entries.OBSERVATION_TYPES))
         entries.erase_records(connection, stored.id, entries.OBSERVATION_TYPES, after_s, until_s)
         entries.add_records(connection, stored.id, found, live=False)
         if stored.run.imported_s is not None:  # its alerts were never announced, so they are only scoring
+            add_withdrawals(connection, list_withdrawals(connection, span, [AlertNotice]))
             entries.erase_records(connection, stored.id, [AlertNotice], after_s, until_s)
             entries.add_records(connection, stored.id, alert_notices(stored.run, found), live=False)
     replace_summary(connection, night.id, summary)
     measure_marks_again(store, night)
-    post_night(connection, summary, spans(connection, night)[0].stored, live=False)
+    post_night(connection, summary, first.stored, live=False)
     connection.execute("DELETE FROM marks WHERE night = ?", (night.id,))
     for event in store.events(night) if marked else ():
         if any(_overlap(event, other) for other in marked):

@@ -9,21 +9,26 @@ from somnod.storage.night_rows import StoredNight, remove_night, select_nights
 from somnod.storage.runs import remove_run
 from somnod.storage.spans import Span
 from somnod.storage.store import Store, spans
+from somnod.storage.withdrawals import Withdrawal, add_withdrawals, list_withdrawals, summary_withdrawals
 
 _MARGIN_S = 600  # getting into and out of bed is part of what the user wants gone
 _STEP_S = 1800  # a transaction this small does not keep a running daemon waiting
 _RECORD_TYPES = [kind for kind in entries.RECORD_TYPES if kind is not Night]
 
 
-def delete_night(store: Store, night: StoredNight) -> None:
+def delete_night(store: Store, night: StoredNight) -> list[Withdrawal]:
     """Overwrite its signals, records, note, marks and summary. No daemon may still be adding to it.
 
-    The summary goes last, so that a deletion that was interrupted can be repeated.
+    The summary goes last, so that a deletion that was interrupted can be repeated. Returns what now waits to be
+    taken out of InfluxDB.
     """
     with store.database.connected() as connection:
         connection.execute("PRAGMA secure_delete = ON")
     with store.database.reading() as connection:
-        widened = [_widened(connection, night, span) for span in spans(connection, night)]
+        own = spans(connection, night)
+        widened = [_widened(connection, night, span) for span in own]
+        withdrawals = [each for span in widened for each in list_withdrawals(connection, span, _RECORD_TYPES)]
+        withdrawals += [each for first in own[:1] for each in summary_withdrawals(connection, first)]
     for stored, after_s, until_s in widened:
         for start_s in range(math.floor(after_s), math.ceil(until_s), _STEP_S):
             step = max(start_s, after_s), min(start_s + _STEP_S, until_s)
@@ -32,6 +37,7 @@ def delete_night(store: Store, night: StoredNight) -> None:
                 signals.erase_signals(connection, stored.id, stored.run.channels, *step)
     with store.database.writing() as connection:
         remove_night(connection, night.id)
+        add_withdrawals(connection, withdrawals)
         connection.execute("DELETE FROM raised WHERE seq NOT IN (SELECT seq FROM entries)")
         for stored, _, _ in widened:
             if stored.run.imported_s is not None and not _others(connection, night, stored.id):
@@ -42,6 +48,7 @@ def delete_night(store: Store, night: StoredNight) -> None:
             "PRAGMA incremental_vacuum; PRAGMA busy_timeout = 1000; PRAGMA wal_checkpoint(TRUNCATE)"
         )
     store.close()
+    return withdrawals
 
 
 def _others(connection: Connection, night: StoredNight, run_id: int) -> list[StoredNight]:

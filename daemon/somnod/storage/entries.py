@@ -174,6 +174,33 @@ def last_detail_s(connection: Connection, run_id: int) -> float:
     return float(row[0] or 0)
 
 
+def extent_s(connection: Connection, run_id: int, record_type: type[Record]) -> tuple[float, float] | None:
+    """A time before the run's first record of this type, and that of its last. None if it has none."""
+    (kind,) = kinds_of([record_type])
+    first_s, last_s = (
+        connection.execute(f"SELECT {end}(time_s) FROM entries WHERE run = ? AND kind = ?", (run_id, kind)).fetchone()[
+            0
+        ]
+        for end in ("min", "max")
+    )
+    if first_s is None:
+        return None
+    return (first_s // _ROW_S * _ROW_S if kind == DETAIL else first_s) - 0.5, last_s
+
+
+def rows_of_all_runs(
+    connection: Connection, record_type: type[Record], after_s: float, until_s: float
+) -> list[tuple[int, int, str, bytes]]:
+    """`seq`, `run`, `kind` and `body` of the rows that may hold such a record between two Unix times."""
+    (kind,) = kinds_of([record_type])
+    anchor_s = "json_extract(runs.body, '$.anchor_s')"
+    return connection.execute(
+        "SELECT seq, run, kind, entries.body FROM runs CROSS JOIN entries ON run = runs.id AND kind = ?"
+        f" AND time_s > ? - {anchor_s} AND time_s <= ? - {anchor_s}",
+        (kind, after_s, until_s + (_ROW_S if kind == DETAIL else 0)),
+    ).fetchall()
+
+
 def _rows(
     connection: Connection, run_id: int, types: Sequence[type], after_s: float, until_s: float
 ) -> Iterator[tuple[int, str, float, bytes]]:

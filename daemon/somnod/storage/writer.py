@@ -15,7 +15,7 @@ from somnod.storage.keeper import NightKeeper
 from somnod.storage.runs import RECORDED, Run, StoredRun, load_runs, save_progress, save_run, select_runs
 
 _SUMMARY_S = 60  # the open night's summary may be this old, since a restart works it out from the records
-_WRONG_CLOCK_S = 60  # a smaller step is not worth sending every point again
+_WRONG_CLOCK_S = 60  # a smaller step is drift, which earlier runs need not share
 _SAME_CLOCK_S = 1.0
 _DAY_S = 86_400
 
@@ -95,12 +95,14 @@ def _move_runs(connection: Connection, run: Run) -> int | None:
     for known in select_runs(connection, "key = ?", run.key):
         step_s = run.anchor_s - known.run.anchor_s
         if abs(step_s) < _WRONG_CLOCK_S:
+            if step_s:
+                outbox.send_at_new_times(connection, [known])
             return known.id if known.run != run else None
         earlier = select_runs(connection, f"id < ? AND {RECORDED}", known.id)
         moved = [*reversed(list(itertools.takewhile(partial(_shares_error, known.run), reversed(earlier)))), known]
         for stored in moved:
             save_run(connection, stored.run.moved(step_s))
-        outbox.send_again(connection, moved[0].id)
+        outbox.send_at_new_times(connection, moved)
         return moved[0].id
     return None
 

@@ -3,6 +3,7 @@ import stat
 import threading
 import time
 from contextlib import closing
+from datetime import UTC, datetime
 from email.utils import formatdate
 
 import pytest
@@ -12,6 +13,7 @@ from somnod.errors import SomnodError
 from somnod.outputs import worker
 from somnod.outputs.influx import client, forwarder, sender
 from somnod.outputs.influx.check import check_influx
+from somnod.outputs.influx.lines import time_of
 from somnod.storage.database import StoreError
 from somnod.storage.outbox import Outbox, drop_entries
 from somnod.storage.store import Store
@@ -104,6 +106,7 @@ def test_a_bad_line_is_set_aside_and_counted_and_blocks_nothing(influx, forward,
     store_records(tmp_path, TEN_MINUTES)
     running = forward()
     assert_each_point_once(influx, missing=[35])
+    wait_for(lambda: running.health().backlog == 0)
     assert running.health().lost == 1
     reason, line = (tmp_path / sender.REJECTED_FILE).read_text().splitlines()
     assert f"answered {status}" in reason
@@ -124,9 +127,102 @@ def test_a_real_type_conflict_costs_only_its_lines_and_bounded_space(influx, for
     assert sum(map(len, kept)) < 3000
 
 
+def test_the_search_is_bounded_when_every_line_of_a_measurement_is_refused(influx, forward, tmp_path):
+    """As InfluxDB 3 answers a type conflict: it stores nothing of the request."""
+    influx.reject = lambda lines: 400 if any(line.startswith("vitals") for line in lines) else None
+    store_records(tmp_path, [*(vitals(second) for second in range(3600)), event(1), event(60)])
+    running = forward(start=False)
+    running.drain()
+    assert len(influx.writes) < 40
+    assert running.health().lost == 720
+    assert len(influx.query("SELECT id FROM event")) == 2
+    assert len(influx.query('SELECT ok FROM "check"')) <= 2
+
+
+def test_three_bad_lines_in_a_full_batch_cost_no_other(influx, forward, tmp_path):
+    bad_s = [35, 2000, 4500]
+    bad_ms = tuple(f" {round((START_S + second) * 1000)}" for second in bad_s)
+    influx.reject = lambda lines: 400 if any(line.endswith(bad_ms) for line in lines) else None
+    store_records(tmp_path, [vitals(second) for second in range(4800)])
+    forward(start=False).drain()
+    assert_each_point_once(influx, 4800, missing=bad_s)
+
+
+def old_and_recent(data_dir):
+    """720 points that are older than a week, and then 12 that are not."""
+    recent_s = time.time() // 5 * 5 - 3600
+    store_records(data_dir, [vitals(time_s=recent_s - 30 * 86_400 + second) for second in range(3600)])
+    store_records(data_dir, [vitals(time_s=recent_s + second) for second in range(60)])
+    return recent_s
+
+
+def test_points_beyond_a_real_retention_policy_are_counted_as_expired_in_one_request(influx, forward, tmp_path):
+    influx.query(f'ALTER RETENTION POLICY autogen ON "{influx.bucket}" DURATION 7d SHARD DURATION 1d')
+    old_and_recent(tmp_path)
+    running = forward(start=False)
+    running.drain()
+    assert (running.health().expired, running.health().lost, len(influx.writes)) == (720, 0, 1)
+    assert len(influx.query("SELECT heart_rate FROM vitals")) == 12
+    assert list(tmp_path.glob("influxdb-rejected.*")) == []
+
+
+@pytest.mark.parametrize(
+    ("status", "message"),
+    [
+        (500, "unexpected error writing points to database: partial write: points beyond retention policy dropped=720"),
+        (422, "failure writing points to database: partial write: points beyond retention policy dropped=720"),
+        (
+            422,
+            "failure writing points to database: partial write: dropped 720 points outside retention policy of"
+            f" duration 168h0m0s - oldest point vitals,sleeper={'a' * 200} at 2026-01-01T00:00:00Z dropped=720",
+        ),
+    ],
+    ids=["2.0", "2.6", "2.7.12"],
+)
+def test_what_influxdb_2_says_of_its_retention_needs_no_search(influx, forward, tmp_path, status, message):
+    influx.reject = lambda lines: (status, message)
+    old_and_recent(tmp_path)
+    running = forward(start=False)
+    running.drain()
+    assert (running.health().expired, running.health().lost, len(influx.writes)) == (720, 0, 1)
+
+
+@pytest.mark.parametrize("status", [400, 403])
+def test_the_points_that_influxdb_3_still_keeps_are_sent_again_without_the_others(influx, forward, tmp_path, status):
+    oldest_s = old_and_recent(tmp_path) - 7 * 86_400
+    message = (
+        "dml handler error: data in table vitals is outside of the retention period: minimum acceptable timestamp is"
+        f" {datetime.fromtimestamp(oldest_s, UTC):%Y-%m-%dT%H:%M:%S}.178479165+00:00, but observed timestamp is older."
+    )
+    influx.reject = lambda lines: (status, message) if min(map(time_of, lines)) < oldest_s else None
+    running = forward(start=False)
+    running.drain()
+    assert (running.health().expired, running.health().lost, len(influx.writes)) == (720, 0, 2)
+    assert len(influx.query("SELECT heart_rate FROM vitals")) == 12
+
+
+def test_what_is_recorded_during_a_long_backlog_goes_ahead_of_it_and_only_once(influx, forward, tmp_path, monkeypatch):
+    monkeypatch.setattr(forwarder, "_BATCH_ROWS", 2)
+    monkeypatch.setattr(forwarder, "FORWARD_EVERY_S", 0)
+    store_records(tmp_path, [vitals(second) for second in range(3600)], live=False)
+    store_records(tmp_path, [vitals(3600)])
+
+    def record_during_the_fourth_request(lines):
+        if len(influx.writes) == 3:
+            store_records(tmp_path, [vitals(3605)])
+
+    influx.reject = record_during_the_fourth_request
+    forward(start=False).drain()
+    sent_s = [[time_of(line) - START_S for line in write.lines] for write in influx.writes]
+    assert len(sent_s) == 17
+    assert (sent_s[0], sent_s[4]) == ([3600], [3605])
+    assert_each_point_once(influx, 3610)
+
+
 def test_a_batch_is_split_until_it_fits_and_an_outage_halfway_repeats_nothing(influx, forward, tmp_path):
     influx.max_lines = 25
-    influx.reject = lambda lines: 503 if len(influx.writes) == 6 else None
+    answers = iter([None, None, None, 503])  # to those that fit
+    influx.reject = lambda lines: next(answers, None)
     store_records(tmp_path, TEN_MINUTES)
     forward()
     assert_each_point_once(influx)
@@ -228,6 +324,12 @@ def test_the_check_writes_and_names_a_missing_bucket(influx):
     assert influx.query('SELECT ok FROM "check"')[0]["ok"] is True
     with pytest.raises(SomnodError, match=r"404.*check url, org and bucket"):
         check_influx(config_of(influx, bucket="missing"), "bedroom")
+
+
+def test_the_check_fails_if_its_point_is_too_old_to_keep(influx):
+    influx.reject = lambda lines: (400, "partial write: points beyond retention policy dropped=1")
+    with pytest.raises(SomnodError, match="check both clocks"):
+        check_influx(config_of(influx), "bedroom")
 
 
 def test_a_redirect_is_no_success(influx):

@@ -3,6 +3,7 @@
 from contextlib import closing
 
 from somnod.config.schema import InfluxConfig
+from somnod.errors import SomnodError
 from somnod.outputs.influx.client import InfluxClient
 from somnod.outputs.influx.lines import check_line
 
@@ -10,4 +11,5 @@ from somnod.outputs.influx.lines import check_line
 def check_influx(config: InfluxConfig, name: str) -> None:
     """Raises SomnodError with cause and remedy. A ping would prove nothing about the token or the bucket."""
     with closing(InfluxClient(config)) as client:
-        client.write([check_line(name)])
+        if client.write([check_line(name)]):
+            raise SomnodError(f"{client.place} finds a point of this moment too old to keep; check both clocks")

@@ -1,11 +1,9 @@
-"""One write request to InfluxDB, and what its answer means."""
+"""The requests to InfluxDB: write lines, and delete a stretch of time."""
 
-import time
 import warnings
-from collections.abc import Sequence
-from contextlib import suppress
-from email.utils import parsedate_to_datetime
-from typing import Any, Literal
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from typing import Any
 from urllib.parse import urlsplit
 
 from influxdb_client.client.influxdb_client import InfluxDBClient
@@ -14,25 +12,15 @@ from influxdb_client.rest import ApiException
 from urllib3.exceptions import HTTPError, InsecureRequestWarning
 
 from somnod.config.schema import InfluxConfig
-from somnod.errors import SomnodError
+from somnod.outputs.influx import answers
+from somnod.outputs.influx.answers import WriteError
+from somnod.outputs.influx.lines import time_of
+from somnod.outputs.influx.selection import Selection
 from somnod.outputs.network import explain_failure, tls_context
 
 _TIMEOUT_MS = 30_000  # a database on a Pi can take many seconds for a full batch
 _LONGEST_REASON = 200
-_REMEDIES = {
-    401: "check the token",
-    403: "give the token the right to write to this bucket",
-    404: "check url, org and bucket; the server must be version 1.8 or later",
-}
-_FAULTS: dict[int, Literal["lines", "size"]] = {400: "lines", 422: "lines", 413: "size"}
-
-
-class WriteError(SomnodError):
-    """A write that failed. `fault` says whether the lines, their number or the server is to blame."""
-
-    def __init__(self, message: str, fault: Literal["lines", "size", "server"], retry_after_s: float = 0.0) -> None:
-        super().__init__(message)
-        self.fault, self.retry_after_s = fault, retry_after_s
+_EXPIRING_S = 60  # the limit of retention moves on while the other lines are sent again
 
 
 class InfluxClient:
@@ -41,7 +29,7 @@ class InfluxClient:
     def __init__(self, config: InfluxConfig) -> None:
         self._config = config
         url = urlsplit(config.url)
-        self._place = f"InfluxDB at {url.netloc.rpartition('@')[2]}"
+        self.place = f"InfluxDB at {url.netloc.rpartition('@')[2]}"
         tls = tls_context(config.ca_file, verify=config.verify_tls) if url.scheme == "https" else None
         if not config.verify_tls:
             warnings.simplefilter("ignore", InsecureRequestWarning)  # the user chose this
@@ -50,36 +38,85 @@ class InfluxClient:
         )
         self._api: Any = self._client.write_api(SYNCHRONOUS)
 
-    def write(self, lines: Sequence[str]) -> None:
-        try:
-            self._api.write(self._config.bucket, self._config.org, "\n".join(lines), write_precision="ms")
-        except ApiException as error:
-            raise (self._refusal(error) if error.status else self._failure(error)) from None
-        except (HTTPError, OSError, UnicodeError) as error:
-            raise self._failure(error) from None
+    def write(self, lines: Sequence[str]) -> int:
+        """Return how many of the points were too old for the bucket. Raises WriteError unless it has the others."""
+        config = self._config
+        refusal = self._ask(partial(self._api.write, config.bucket, config.org, "\n".join(lines), write_precision="ms"))
+        if not isinstance(refusal, ApiException):
+            return 0
+        if count := answers.dropped_as_expired(str(refusal.message)):
+            return min(count, len(lines))
+        if oldest_s := answers.oldest_kept_s(str(refusal.message)):
+            kept = [line for line in lines if time_of(line) > oldest_s + _EXPIRING_S]
+            if len(kept) < len(lines):
+                return len(lines) - len(kept) + (self.write(kept) if kept else 0)
+        raise self._write_error(refusal)
+
+    def delete(self, measurement: str, points: Selection) -> str | None:
+        """Return why not, if this server or token cannot delete. Raises WriteError if it is worth trying again."""
+        if self._is_version_1:
+            return self._delete_by_query(measurement, points)
+        config, predicate = self._config, points.predicate(measurement)
+        delete = self._client.delete_api().delete
+        answer = self._ask(partial(delete, points.start, points.stop, predicate, config.bucket, config.org))
+        # A proxy may have hidden the version, and InfluxDB 2 refuses some names in a predicate.
+        reason = self._lasting_refusal(answer)
+        return reason if reason and self._delete_by_query(measurement, points) else None
 
     def close(self) -> None:
         self._client.close()
 
-    def _refusal(self, error: ApiException) -> WriteError:
-        reason = " ".join(str(error.message).split())
+    @cached_property
+    def _is_version_1(self) -> bool:
+        """1.8 lacks the newer way to delete."""
+        answer = self._ask(partial(self._client.api_client.call_api, "/ping", "GET"))
+        return not self._lasting_refusal(answer) and answer[2].get("X-Influxdb-Version", "").lstrip("v")[:2] == "1."
+
+    def _delete_by_query(self, measurement: str, points: Selection) -> str | None:
+        query = [("db", self._config.bucket.partition("/")[0]), ("q", points.statement(measurement))]
+        answer = self._ask(
+            partial(self._client.api_client.call_api, "/query", "POST", {}, query, response_type="object")
+        )
+        if reason := self._lasting_refusal(answer):
+            return reason
+        match answer[0]:
+            case {"results": [{"error": error}]}:
+                return self._quoted(error)
+            case {"results": [_]}:
+                return None
+        return "it does not speak InfluxQL"
+
+    def _ask(self, request: Callable[[], Any]) -> Any:
+        """The answer, which is an ApiException if it is a refusal. Raises WriteError if there is none."""
+        try:
+            return request()
+        except ApiException as error:
+            if error.status:
+                return error
+            raise self._failure(error) from None
+        except (HTTPError, OSError, UnicodeError) as error:
+            raise self._failure(error) from None
+
+    def _lasting_refusal(self, answer: Any) -> str | None:
+        if not isinstance(answer, ApiException):
+            return None
+        if answer.status in answers.BUSY_STATUSES:
+            raise self._write_error(answer)
+        return f"it answered {answer.status}: {self._quoted(answer.message)}"
+
+    def _write_error(self, error: ApiException) -> WriteError:
+        remedy = f"; {answers.REMEDIES[error.status]}" if error.status in answers.REMEDIES else ""
+        message = f"{self.place} answered {error.status} ({self._quoted(error.message)}){remedy}"
+        return WriteError(message, answers.FAULTS.get(error.status, "server"), answers.retry_after_s(error.retry_after))
+
+    def _quoted(self, message: object) -> str:
+        reason = " ".join(str(message).split())
         if self._config.token:  # a proxy's error page may quote the request
             reason = reason.replace(self._config.token, "***")
-        remedy = f"; {_REMEDIES[error.status]}" if error.status in _REMEDIES else ""
-        message = f"{self._place} answered {error.status} ({reason[:_LONGEST_REASON]}){remedy}"
-        return WriteError(message, _FAULTS.get(error.status, "server"), _seconds(error.retry_after))
+        return reason[:_LONGEST_REASON]
 
     def _failure(self, error: BaseException) -> WriteError:
         # Two libraries wrap the socket's own error.
         while not isinstance(error, OSError) and (inner := error.__cause__ or error.__context__):
             error = inner
-        return WriteError(f"{self._place}: {explain_failure(error)}", "server")
-
-
-def _seconds(retry_after: str | None) -> float:
-    """The header holds either seconds or a date."""
-    with suppress(ValueError):
-        return int(retry_after or 0)
-    with suppress(ValueError):
-        return parsedate_to_datetime(retry_after or "").timestamp() - time.time()
-    return 0.0
+        return WriteError(f"{self.place}: {explain_failure(error)}", "server")

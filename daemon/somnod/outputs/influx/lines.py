@@ -4,6 +4,8 @@ A point is known by its measurement, tags and time, so writing it again changes 
 since a field that is first written as an integer refuses floats for good.
 """
 
+import math
+import re
 import time
 from collections.abc import Iterator, Mapping
 from typing import Any, get_args
@@ -11,7 +13,7 @@ from typing import Any, get_args
 import msgspec
 from influxdb_client.client.write.point import Point
 
-from somnod.analysis.nights import Night
+from somnod.analysis.nights import Night, instant_s
 from somnod.outputs.conventions import escaped, is_sent
 from somnod.records import (
     CheyneStokesRun,
@@ -23,56 +25,92 @@ from somnod.records import (
     Vitals,
 )
 from somnod.status import AlertNotice, Health
+from somnod.storage.entries import Record
 from somnod.storage.outbox import Entry
+from somnod.storage.withdrawals import Withdrawal
 
-FORWARDED_TYPES = (
-    Vitals,
-    Event,
-    AlertNotice,
-    Night,
-    Health,
-    HeartVariability,
-    NostrilRate,
-    Desaturation,
-    CheyneStokesRun,
-)
+MEASUREMENTS: dict[type[Record], str] = {
+    Vitals: "vitals",
+    Event: "event",
+    AlertNotice: "alert",
+    Night: "night",
+    Health: "health",
+    HeartVariability: "hrv",
+    NostrilRate: "nostril",
+    Desaturation: "desaturation",
+    CheyneStokesRun: "cheyne_stokes",
+}
+FORWARDED_TYPES = tuple(MEASUREMENTS)
+# A point that cannot be deleted is marked in a field that every release has written. InfluxQL cannot ask for a
+# missing field, so a filter on a new one could hide the older points.
+WITHDRAWN_DURATION_S, WITHDRAWN_STATUS = -1, "withdrawn"
 
 _Fields = dict[str, Any]
 
 
 def lines_of(entry: Entry, name: str) -> Iterator[str]:
-    for measurement, time_s, tags, fields in _points(entry):
-        yield _line(measurement, time_s, {"sleeper": name, **tags}, fields)
+    for tags, fields in _points(entry):
+        yield _line(MEASUREMENTS[type(entry.record)], instant_s(entry.record), {"sleeper": name, **tags}, fields)
 
 
-def check_line(name: str) -> str:
+def withdrawn_lines(withdrawal: Withdrawal, after_s: float, until_s: float, name: str) -> Iterator[str]:
+    """Lines that mark the withdrawn points between two Unix times."""
+    measurement, anchor_s = MEASUREMENTS[withdrawal.record_type], withdrawal.anchor_s
+    for own_s, tags in withdrawal.listed:
+        if after_s < own_s + anchor_s <= until_s:
+            yield _line(measurement, own_s + anchor_s, {"sleeper": name, **tags}, {"duration_s": WITHDRAWN_DURATION_S})
+    if withdrawal.record_type is Vitals:  # they are timed by the run's whole seconds
+        first_s, last_s = (
+            max(withdrawal.after_s, after_s - anchor_s - 1),
+            min(withdrawal.until_s, until_s - anchor_s + 1),
+        )
+        for time_s in (second + anchor_s for second in range(math.floor(first_s) + 1, math.floor(last_s) + 1)):
+            if after_s < time_s <= until_s and is_sent(Vitals(time_s=time_s)):
+                yield _line(measurement, time_s, {"sleeper": name}, {"status": WITHDRAWN_STATUS})
+
+
+def check_line(name: str, time_s: float | None = None) -> str:
     """A line that no working server refuses."""
-    return _line("check", time.time(), {"sleeper": name}, {"ok": True})
+    return _line("check", time_s or time.time(), {"sleeper": name}, {"ok": True})
 
 
-def _points(entry: Entry) -> Iterator[tuple[str, float, dict[str, str], _Fields]]:
+def tag_value(text: str) -> str:
+    return escaped(text, "\\")  # line protocol has no way to escape these in a tag
+
+
+def measurement_of(line: str) -> str:
+    return line.partition(",")[0]
+
+
+def time_of(line: str) -> float:
+    return int(line.rpartition(" ")[2]) / 1000
+
+
+def point_of(line: str) -> tuple[str, float]:
+    """The measurement, tags and time by which InfluxDB knows a line's point."""
+    return re.split(r"(?<!\\) ", line, maxsplit=1)[0], time_of(line)
+
+
+def _points(entry: Entry) -> Iterator[tuple[dict[str, str], _Fields]]:
+    """The tags and fields of each."""
     match record := entry.record:
         case Vitals() if is_sent(record):
-            yield "vitals", record.time_s, {}, _vitals(record)
+            yield {}, _vitals(record)
         case Event():
-            fields = _fields(record, "onset_s", "detected_s", "type") | {"id": entry.id}
-            yield "event", record.onset_s, {"type": record.type}, fields
+            yield {"type": record.type}, _fields(record, "onset_s", "detected_s", "type") | {"id": entry.id}
         case AlertNotice():
             fields = _fields(record, "time_s", "raised_s", "kind", "state")
-            fields["duration_s"] = record.time_s - record.raised_s
-            yield "alert", record.time_s, {"kind": record.kind, "state": record.state}, fields
+            yield {"kind": record.kind, "state": record.state}, fields | {"duration_s": record.time_s - record.raised_s}
         case Night():
-            yield "night", record.start_s, {}, _night(record)
+            yield {}, _night(record)
         case Health():
-            yield from (("health", record.time_s, {"part": part}, fields) for part, fields in _health(record))
+            yield from (({"part": part}, fields) for part, fields in _health(record))
         case HeartVariability():
-            yield "hrv", record.time_s, {}, _fields(record, "time_s")
+            yield {}, _fields(record, "time_s")
         case NostrilRate():
-            yield "nostril", record.time_s, {"sensor": record.sensor}, _fields(record, "time_s", "sensor")
-        case Desaturation():
-            yield "desaturation", record.onset_s, {}, _fields(record, "onset_s")
-        case CheyneStokesRun():
-            yield "cheyne_stokes", record.onset_s, {}, _fields(record, "onset_s")
+            yield {"sensor": record.sensor}, _fields(record, "time_s", "sensor")
+        case Desaturation() | CheyneStokesRun():
+            yield {}, _fields(record, "onset_s")
 
 
 def _vitals(vitals: Vitals) -> _Fields:
@@ -123,7 +161,7 @@ def _fields(record: msgspec.Struct, *left_out: str) -> _Fields:
 def _line(measurement: str, time_s: float, tags: Mapping[str, str], fields: _Fields) -> str:
     point = Point(measurement).time(round(time_s * 1000), "ms")  # type: ignore[no-untyped-call]
     for key, text in tags.items():
-        point.tag(key, escaped(text, "\\"))  # line protocol has no way to escape these in a tag
+        point.tag(key, tag_value(text))
     for key, value in fields.items():
         point.field(key, _field_value(value))
     return str(point.to_line_protocol())
