@@ -12,7 +12,7 @@ from somnod.outputs.mqtt.check import check_mqtt
 from somnod.outputs.notify.push.messages import Message
 from somnod.outputs.notify.push.process import PushProcess, Request
 from support.certificates import Certificate, openssl
-from support.ports import HOST
+from support.ports import HOST, free_port
 from support.receiver import Receiver
 from support.servers import Broker, Influx, wait_for
 
@@ -131,6 +131,11 @@ def test_a_servers_certificate_is_no_authority(reach_both, ca):
 def test_a_certificate_with_its_authoritys_name_gets_the_manuals_warning(reach_both, tmp_path):
     namesake = Certificate.authority(tmp_path, NAME)
     assert_refused(reach_both(namesake.issue(NAME), NAME, namesake), "must differ")
+
+
+def test_a_key_in_place_of_the_certificate_is_explained(ca):
+    with pytest.raises(SomnodError, match="BEGIN CERTIFICATE line, not a key"):
+        check_mqtt(MqttConfig(host=HOST, port=free_port(), tls=True, ca_file=str(ca.key)), "bedroom")
 
 
 @pytest.fixture

@@ -10,6 +10,11 @@ from somnod.outputs.certificates import ClientContext, UntrustedCertificateError
 def tls_context(ca_file: str | None, *, verify: bool) -> ssl.SSLContext:
     try:
         context = ClientContext(ca_file)
+    except ssl.SSLError as error:
+        raise SomnodError(
+            f"ca_file {ca_file} is not a readable PEM certificate; it must be plain text with a BEGIN CERTIFICATE "
+            "line, not a key, and `openssl x509 -inform der -in FILE` converts a binary one"
+        ) from error
     except OSError as error:
         raise SomnodError(f"ca_file {ca_file} is not a readable PEM certificate ({error.strerror})") from error
     if not verify:
