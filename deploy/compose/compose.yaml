@@ -53,7 +53,8 @@ services:
     image: eclipse-mosquitto:2.0.22
     restart: unless-stopped
     ports:
-      - ${LISTEN_ADDRESS:-127.0.0.1}:1883:1883
+      # An .env without MQTT_PORT is an older one, whose users have their broker on 1883.
+      - ${LISTEN_ADDRESS:-127.0.0.1}:${MQTT_PORT:-1883}:1883
     environment:
       MQTT_SOMNOD_PASSWORD: ${MQTT_SOMNOD_PASSWORD:?run make-secrets.sh first}
       MQTT_HOME_ASSISTANT_PASSWORD: ${MQTT_HOME_ASSISTANT_PASSWORD:?run make-secrets.sh first}

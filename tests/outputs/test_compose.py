@@ -73,6 +73,36 @@ def test_the_file_is_valid_pinned_closed_and_finds_what_it_mounts(folder):
     assert yaml.safe_load(source)["datasources"][0]["jsonData"]["dbName"] == bucket
 
 
+def test_a_new_env_leaves_port_1883_to_the_installer_and_an_older_one_keeps_it(folder):
+    def broker_ports():
+        return yaml.safe_load(compose_config(folder).stdout)["services"]["mosquitto"]["ports"]
+
+    make_secrets(folder)
+    assert broker_ports() == ["127.0.0.1:11883:1883/tcp"]
+    older = re.sub(r"MQTT_PORT=.*\n", "", (folder / ".env").read_text())
+    (folder / ".env").write_text(older)
+    assert "stays on port 1883" in subprocess.check_output([folder / "make-secrets.sh"], text=True)
+    assert ((folder / ".env").read_text(), broker_ports()) == (older, ["127.0.0.1:1883:1883/tcp"])
+
+
+@pytest.mark.parametrize(
+    ("last_row", "token"), [("0b\tsomnod\t\twrites==\tadmin\t01\t[write:b]", "writes==\n"), ("", "")]
+)
+def test_the_token_script_never_gives_the_administrators_token(folder, tmp_path, last_row, token):
+    """A script stands in for docker, with the columns that the source of `influx auth list` names."""
+    rows = [
+        "ID\tDescription\tToken\tUser Name\tUser ID\tPermissions",
+        "0a\tadmin's Token\tall==\tadmin\t01\t[]",
+        last_row,
+    ]
+    (folder / "rows").write_text("\n".join(rows))
+    (tmp_path / "docker").write_text("#!/bin/sh\ncat rows\n")
+    (tmp_path / "docker").chmod(0o755)
+    environment = {"PATH": f"{tmp_path}:{os.defpath}"}
+    result = subprocess.run([folder / "influxdb-token.sh"], env=environment, capture_output=True, text=True)
+    assert (result.stdout, result.returncode) == (token, 0 if token else 1)
+
+
 class ComposedBroker(Broker):
     """Runs the container's start script and config, with this machine's paths, port and user."""
 
