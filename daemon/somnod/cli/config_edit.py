@@ -5,12 +5,17 @@ import json
 import os
 import re
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from somnod.config.document import Document, encoding_of
 from somnod.errors import SomnodError
 from somnod.storage.private_files import private_draft
+
+Values = Mapping[str, str | int | None]
+"""None removes a key."""
+
+_VALUE = r"""(?:"(?:[^"\\]|\\.)*"|'[^']*'|[^\s#]+)"""
 
 
 def toml_value(value: object) -> str:
@@ -18,25 +23,51 @@ def toml_value(value: object) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def set_keys(path: Path, table: str, values: Mapping[str, str | bool]) -> None:
-    """The file is replaced only by one that reads as the old one with these values."""
+def set_keys(path: Path, table: str, values: Values) -> None:
+    with setting_keys(path, {table: values}):
+        pass
+
+
+@contextlib.contextmanager
+def setting_keys(path: Path, tables: Mapping[str, Values]) -> Iterator[bool]:
+    """Yield whether a value changes. The block writes the files that the new values name.
+
+    The config is replaced after the block, and only by one that reads as the old one with these values.
+    """
     expected = Document(path).parse()
-    expected.setdefault(table, {}).update(values)
     content = path.read_bytes()
     encoding = encoding_of(content)
     errors = "surrogateescape" if encoding == "utf-8" else "replace"  # keeps the letters of a legacy code page
-    edited = _with_keys(content.decode(encoding, errors), table, values)
+    text = content.decode(encoding, errors)
+    changes = {
+        table: changed
+        for table, values in tables.items()
+        if (changed := {key: value for key, value in values.items() if expected.get(table, {}).get(key) != value})
+    }
+    if not changes:
+        yield False
+        return
     with private_draft(path.resolve()) as draft:
-        draft.write_bytes(edited.encode(encoding, errors))
-        if not _reads_as(draft, expected):
-            lines = "".join(f"\n  {key} = {toml_value(value)}" for key, value in values.items())
-            raise SomnodError(f"{path} has no plain [{table}] table; set these keys there, and run this again:{lines}")
+        for table, values in changes.items():
+            merged = {**expected.get(table, {}), **values}
+            expected[table] = {key: value for key, value in merged.items() if value is not None}
+            text = _with_keys(text, table, values)
+            draft.write_bytes(text.encode(encoding, errors))
+            if not _reads_as(draft, expected):
+                lines = "".join(
+                    f"\n  no {key}" if value is None else f"\n  {key} = {toml_value(value)}"
+                    for key, value in values.items()
+                )
+                raise SomnodError(
+                    f"{path} has no plain [{table}] table; set these keys there, and run this again:{lines}"
+                )
         shutil.copymode(path, draft)
         with contextlib.suppress(PermissionError):  # only root can give a file away
             os.chown(draft, path.stat().st_uid, path.stat().st_gid)
+        yield True
 
 
-def _with_keys(text: str, table: str, values: Mapping[str, str | bool]) -> str:
+def _with_keys(text: str, table: str, values: Values) -> str:
     """New keys go right under the header: the comments at a table's end may be another table, commented out."""
     newline = found[0] if (found := re.search(r"\r\n?|\n", text)) else "\n"
     lines = re.split(r"\r\n?|\n", text)
@@ -45,16 +76,17 @@ def _with_keys(text: str, table: str, values: Mapping[str, str | bool]) -> str:
         lines += [""] * bool(lines[-1]) + [f"[{table}]", ""]
     start = next(index for index, line in enumerate(lines) if header.match(line)) + 1
     end = next((index for index in range(start, len(lines)) if lines[index].lstrip().startswith("[")), len(lines))
-    added = []
+    added, body = [], lines[start:end]
     for key, value in values.items():
-        assignment = re.compile(rf"""(\s*["']?{key}["']?\s*=\s*)[^\s#]+(.*)""")
-        for index in range(start, end):
-            if old := assignment.fullmatch(lines[index]):
-                lines[index] = old[1] + toml_value(value) + old[2]
+        assignment = re.compile(rf"""(\s*["']?{key}["']?\s*=\s*){_VALUE}(.*)""")
+        for index, line in enumerate(body):
+            if old := assignment.fullmatch(line):
+                body[index : index + 1] = [] if value is None else [old[1] + toml_value(value) + old[2]]
                 break
         else:
-            added.append(f"{key} = {toml_value(value)}")
-    return newline.join([*lines[:start], *added, *lines[start:]])
+            if value is not None:
+                added.append(f"{key} = {toml_value(value)}")
+    return newline.join([*lines[:start], *added, *body, *lines[end:]])
 
 
 def _reads_as(path: Path, expected: object) -> bool:

@@ -6,7 +6,7 @@ import shutil
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import click
 from click.core import ParameterSource
@@ -24,10 +24,13 @@ from somnod.cli.config_lookup import (
 from somnod.cli.guidance import blind_spot_lines
 from somnod.cli.lan import open_to_lan
 from somnod.cli.page_token import weak_token_warning
+from somnod.cli.server_options import ServerOptions, server_options
+from somnod.cli.servers import checked_servers, save_servers
 from somnod.cli.sign_in_code import show_sign_in_code
 from somnod.cli.starter_tables import output_tables, waking_hint
 from somnod.config.addresses import is_network_port, why_bad_address
 from somnod.config.loading import load_config
+from somnod.config.schema import Config
 from somnod.errors import SomnodError
 from somnod.sources.serial.fixed_formats import FIXED_FORMATS
 from somnod.sources.serial.probing import USUAL_BAUDS, Finding, other_device_name, probe_all, usb_ports
@@ -77,6 +80,7 @@ _NEW_CONFIG_OPTIONS = ("name", "ports", "formats", "baud", "channels", "nasal_ki
     is_flag=True,
     help="Put the page on the home network, and show a QR code that signs a phone in. A config that exists is kept.",
 )
+@server_options
 def command(
     path: Path,
     name: str,
@@ -87,28 +91,44 @@ def command(
     nasal_kind: str,
     force: bool,
     lan: bool,
+    **server_flags: Any,
 ) -> None:
     """Find the sensor boards and oximeters, their baud rate, format, channels and sample rate, and write a config.
 
     Without --port it listens to every USB serial device that is not in use. It sends them nothing and puts their
     settings back, but opening a port restarts an Arduino. Without sudo it cannot see other users' programs.
+
+    --influxdb and --mqtt are saved only if a real write and a real publish work, also into a config that exists.
     """
-    if lan and not force and not _is_given("path", *_NEW_CONFIG_OPTIONS):
+    servers = ServerOptions(**server_flags)
+    is_addition = lan or servers.influxdb or servers.mqtt
+    if is_addition and not force and not _is_given("path", *_NEW_CONFIG_OPTIONS):
         # On a machine with the service, its config is meant, and its board must not be opened.
         path = require_config(None) if service_needs_sudo() else find_config() or path
     if force or not os.path.lexists(path):
-        _write_new(path, name, _named_ports(ports, formats), baud, channels, nasal_kind)
+        named_ports = _named_ports(ports, formats)
+        checked = checked_servers(servers, Config(name=name))
+        _write_new(path, name, named_ports, baud, channels, nasal_kind)
+        save_servers(path, name, checked)
         if lan:
             _show_on_lan(path)
         _tell_next_steps(path, lan=lan)
-    elif lan:
+    elif is_addition:
         if _is_given(*_NEW_CONFIG_OPTIONS):
             click.echo(f"{path} exists, so its sleeper and boards are kept; --force replaces it.", err=True)
-        if _show_on_lan(path):
-            restart = systemctl_command("restart", path) if is_service_config(path) else "restart somnod"
-            click.echo(f"The page's settings have changed. To apply them: {restart}")
+        _add_to_existing(path, servers, lan=lan)
     else:
         raise SomnodError(f"{path} exists; choose another file with --config, or replace it with --force")
+
+
+def _add_to_existing(path: Path, servers: ServerOptions, *, lan: bool) -> None:
+    config = load_config(path, secrets=False)
+    has_new_servers = save_servers(path, config.name, checked_servers(servers, config))
+    has_new_page = lan and _show_on_lan(path)
+    if has_new_servers or has_new_page:
+        restart = systemctl_command("restart", path) if is_service_config(path) else "restart somnod"
+        settings = "The settings" if has_new_servers else "The page's settings"
+        click.echo(f"{settings} have changed. To apply them: {restart}")
 
 
 def _is_given(*options: str) -> bool:
