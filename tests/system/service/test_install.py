@@ -2,26 +2,19 @@
 
 import json
 import re
-import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from support.board import frame
-from support.container import Container, ContainerBoard
+from support.container import ContainerBoard
 from support.daemon import sleeper
 from support.servers import wait_for
-from support.system import CACHE, PYPROJECT, cached_tree, copy_project, pip, run
 from support.terminal import LIGHT, scan
 
 INSTALL = "/root/somnod/deploy/install.sh"
 UNIT = "somnod@bedroom"
 CONFIG = "/etc/somnod/bedroom.toml"
-# On offer to apt, but not installed: the script has to ask for each.
-PACKAGES = ("python3", "python3-venv", "python3-dev", "gcc", "libc6-dev", "libsystemd-dev", "pkg-config")
-PACKAGES += ("alsa-utils", "mosquitto")
-TEST_PACKAGES = ("iproute2", "curl")
 TOKEN_FILE = "/etc/somnod/bedroom/web-token"
 # Only the name of a card's device, for the installer to find. The sound goes into the file, in the service's own /tmp.
 SOUND_CARD = """
@@ -66,23 +59,6 @@ while True:
 """
 NIGHT = "breathe 90; repeat 200; central 30; breathe 60; end"
 SLOW_S = 240
-
-
-@pytest.fixture(scope="module")
-def machine(tmp_path_factory):
-    blank = cached_tree(Path(__file__).with_name("build-tree.sh"), *PACKAGES, *TEST_PACKAGES)
-    tree = tmp_path_factory.mktemp("container") / "machine"
-    run("cp", "--archive", "--reflink=auto", blank, tree)
-    wheels = ("download", "--dest", CACHE / "wheels")
-    needed = [*PYPROJECT["project"]["dependencies"], *PYPROJECT["build-system"]["requires"], "setuptools", "wheel"]
-    pip(*wheels, "--python-version", "3.11", "--only-binary", ":all:", *needed)
-    pip(*wheels, "--no-deps", *PYPROJECT["project"]["optional-dependencies"]["systemd"])
-    shutil.copytree(CACHE / "wheels", tree / "srv/wheels")
-    copy_project(tree / "root/somnod")
-    with Container(tree) as container:
-        yield container
-        print(container.sh("journalctl --no-pager --lines 80 --unit 'somnod@*'"))
-    shutil.rmtree(tree)
 
 
 @pytest.fixture(scope="module")
@@ -242,7 +218,7 @@ def test_the_broker_takes_the_printed_password_and_no_stranger(machine, board):
 
 
 def test_lan_gives_a_page_that_opens_with_the_code_or_the_token_only(machine, board):
-    machine.sh(f"apt-get -qq install --yes --no-install-recommends {' '.join(TEST_PACKAGES)}; {NETWORK}")
+    machine.sh(f"apt-get -qq install --yes --no-install-recommends iproute2 curl; {NETWORK}")
     config = machine.sh(f"cat {CONFIG}")
     output = machine.sh(f"{INSTALL} --lan")
     print(output)
