@@ -23,7 +23,7 @@ declare -A SYSTEM_FILES=(
 usage() {
     cat <<EOF
 Usage: sudo deploy/install.sh [--name NAME] [--port DEVICE]... [--format NAME]... [--nasal-kind KIND]
-                              [--lan] [--mosquitto]
+                              [--lan] [--influxdb URL] [--mqtt URL | --mosquitto]
        sudo deploy/install.sh --uninstall
 
 Installs this checkout as a service, or upgrades to it. Config and data are always kept.
@@ -36,6 +36,16 @@ Installs this checkout as a service, or upgrades to it. Config and data are alwa
   --lan          Put the page on the home network, and show a QR code that signs a phone in.
   --mosquitto    Also set up an MQTT broker with passwords, for Home Assistant.
   --uninstall    Remove the program and the service.
+
+Servers that you have already. Each is checked before it is saved, and a secret without a file is asked for.
+
+  --influxdb URL              An InfluxDB 1.8, 2 or 3, such as http://127.0.0.1:8086.
+  --influxdb-org NAME         For InfluxDB 2. Default: as before, else home.
+  --influxdb-bucket NAME      Or the database. Default: as before, else sleep.
+  --influxdb-token-file FILE  Holds the token, or USER:PASSWORD for InfluxDB 1.8.
+  --mqtt URL                  A broker, such as Home Assistant's: mqtt://USER@HOST:PORT, or mqtts:// for TLS.
+  --mqtt-password-file FILE   Holds that user's password.
+  --ca-file FILE              A private CA's certificate, for https:// and mqtts://.
 EOF
 }
 
@@ -45,15 +55,17 @@ fail() {
 }
 
 parse_arguments() {
-    name='' ports=() nasal_kind='' on_lan=false with_mosquitto=false uninstall=false
+    name='' ports=() servers=() nasal_kind='' on_lan=false with_mosquitto=false uninstall=false
     while [ $# -gt 0 ]; do
         case $1 in
-        --name | --port | --format | --nasal-kind)
+        --name | --port | --format | --nasal-kind | --influxdb | --influxdb-org | --influxdb-bucket | \
+            --influxdb-token-file | --mqtt | --mqtt-password-file | --ca-file)
             [ -n "${2-}" ] || fail "$1 needs a value"
             case $1 in
             --name) name=$2 ;;
             --nasal-kind) nasal_kind=$2 ;;
-            *) ports+=("$1" "$2") ;;
+            --port | --format) ports+=("$1" "$2") ;;
+            *) servers+=("$1" "$2") ;;
             esac
             shift
             ;;
@@ -61,14 +73,32 @@ parse_arguments() {
         --mosquitto) with_mosquitto=true ;;
         --uninstall) uninstall=true ;;
         -h | --help) usage && exit ;;
-        *) fail "unknown option $1; choose from --name, --port, --format, --nasal-kind, --lan, --mosquitto, --uninstall" ;;
+        *)
+            fail "unknown option $1; choose from --name, --port, --format, --nasal-kind, --lan, --mosquitto," \
+                "--uninstall, --influxdb, --mqtt and the others that --help lists"
+            ;;
         esac
         shift
     done
     [[ $name =~ ^([A-Za-z0-9][A-Za-z0-9_-]{0,31})?$ ]] ||
         fail "the name also names a service and a folder: use up to 32 letters, digits, - and _"
-    if $uninstall && { [ -n "$name$nasal_kind" ] || [ ${#ports[@]} -gt 0 ] || $on_lan || $with_mosquitto; }; then
+    if $uninstall && { [ -n "$name$nasal_kind${ports[*]}${servers[*]}" ] || $on_lan || $with_mosquitto; }; then
         fail "--uninstall takes no other option; to stop one sleeper, run: systemctl disable --now somnod@NAME"
+    fi
+    if $with_mosquitto && [[ " ${servers[*]} " = *" --mqtt "* ]]; then
+        fail "--mosquitto sets up a new broker and --mqtt names one that you have; give one of them"
+    fi
+}
+
+check_sleeper() {
+    [ -n "$name" ] || [ -n "$(sleepers)" ] || name=bedroom
+    if [ -z "$name" ]; then
+        [ ${#ports[@]} = 0 ] || fail "--port is for a new sleeper; give a --name too"
+        [ -z "$nasal_kind" ] || fail "--nasal-kind is for a new sleeper; give a --name too"
+        [ ${#servers[@]} = 0 ] || [ "$(sleepers | wc -l)" = 1 ] ||
+            fail "${servers[0]} is for one sleeper at a time; give --name with one of: $(sleepers | xargs)"
+    elif [ ! -e "$CONFIGS/$name.toml" ] && [ -n "$(sleepers)" ] && [ ${#ports[@]} = 0 ]; then
+        fail "name the board of a further sleeper with --port"
     fi
 }
 
@@ -89,8 +119,9 @@ install_packages() {
     done
     [ ${#missing[@]} -gt 0 ] || return 0
     echo "Installing ${missing[*]}"
-    apt-get -qq update || true # one dead third-party source must not stop us
-    apt-get -qq -o DPkg::Lock::Timeout=300 install --yes --no-install-recommends "${missing[@]}" >/dev/null
+    # Standard input may hold a secret, which is read later.
+    apt-get -qq update </dev/null || true # one dead third-party source must not stop us
+    apt-get -qq -o DPkg::Lock::Timeout=300 install --yes --no-install-recommends "${missing[@]}" </dev/null >/dev/null
 }
 
 sleepers() {
@@ -98,7 +129,7 @@ sleepers() {
 }
 
 # Each version gets an environment of its own, so that a failed upgrade leaves the running one whole.
-install_release() {
+build_release() {
     local sleeper report
     python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
         fail "somnod needs Python 3.11 or newer: Debian 12, or Raspberry Pi OS Bookworm, and later"
@@ -119,6 +150,10 @@ install_release() {
         report=$(check_config "$release/bin/somnod" "$sleeper" 2>&1) ||
             fail "${report#Error: }"$'\n'"Mend that and run this again; the installed version, if any, is untouched."
     done
+}
+
+switch_to_release() {
+    [ "$(readlink "$PREFIX/current")" != "$release" ] || return 0
     ln -sfn "$release" "$PREFIX/next"
     mv -T "$PREFIX/next" "$PREFIX/current"
     changed=true
@@ -156,15 +191,13 @@ install_system_files() {
 }
 
 add_sleeper() {
-    local config=$CONFIGS/$name.toml draft=$CONFIGS/$name.draft others
+    local config=$CONFIGS/$name.toml draft=$CONFIGS/$name.draft
     install -d -m 700 "$CONFIGS/$name"
     if [ -e "$config" ]; then
         [ ${#ports[@]} = 0 ] || echo "$config is kept, so --port has no effect. Change the port there."
         [ -z "$nasal_kind" ] || echo "$config is kept, so --nasal-kind has no effect. Change nasal_kind there."
         return
     fi
-    others=$(sleepers | wc -l)
-    [ "$others" = 0 ] || [ ${#ports[@]} -gt 0 ] || fail "name the board of a further sleeper with --port"
     rm -f "$draft"
     if ! "$SOMNOD" init --config "$draft" --name "$name" "${ports[@]}" ${nasal_kind:+--nasal-kind "$nasal_kind"} |
         sed '/^Wrote /,$d'; then
@@ -184,6 +217,7 @@ EOF
     fi
     sed -i "/^name = /a data_dir = \"$DATA/$name\"" "$draft"
     printf '\n[web]\nlisten = "127.0.0.1:%s"\n' "$(free_page_port)" >>"$draft"
+    [ -z "$server_tables" ] || echo "$server_tables" >>"$draft"
     install -m 640 -g somnod "$draft" "$config"
     rm "$draft"
     echo "Wrote $config"
@@ -195,13 +229,76 @@ free_page_port() {
     echo $port
 }
 
+# A new sleeper has no config yet, so their tables are kept in server_tables until add_sleeper writes one.
+connect_to_servers() {
+    local sleeper=${name:-$(sleepers)}
+    local draft=$CONFIGS/$sleeper.draft
+    if [ -e "$CONFIGS/$sleeper.toml" ]; then
+        change_settings "$sleeper" "${servers[@]}"
+        return
+    fi
+    [ -d "$CONFIGS" ] || mkdir -m 750 "$CONFIGS"
+    echo "name = \"$sleeper\"" >"$draft"
+    if ! init_existing "$draft" "${servers[@]}"; then
+        rm "$draft"
+        rmdir --ignore-fail-on-non-empty "$CONFIGS"
+        exit 1
+    fi
+    server_tables=$(sed 1d "$draft")
+    rm "$draft"
+}
+
+change_settings() { # SLEEPER OPTION...
+    local before
+    before=$(settings_digest "$1")
+    init_existing "$CONFIGS/$1.toml" "${@:2}" || return
+    [ "$(settings_digest "$1")" != "$before" ] && [ -e "${SYSTEM_FILES[somnod@.service]}" ] || return 0
+    systemctl try-restart "somnod@$1"
+}
+
+# Without its advice to restart the service, which this script does itself.
+init_existing() { # CONFIG OPTION...
+    "$release/bin/somnod" init --config "$@" | sed '/To apply them/d'
+}
+
+settings_digest() {
+    { cat "$CONFIGS/$1.toml" "$CONFIGS/$1"/* "$CONFIGS/$1"-{influxdb,mqtt}-ca.pem 2>/dev/null || true; } | sha256sum
+}
+
+check_broker_can_start() {
+    local socket pid holder
+    local use_it="leave out --mosquitto and give --mqtt mqtt://USER@127.0.0.1"
+    if [ ! -e "$BROKER_CONFIG" ] && grep -rqsE '^\s*(listener|port|password_file)\s' /etc/mosquitto --include '*.conf'; then
+        fail "mosquitto is already set up here, and is left alone; $use_it"
+    fi
+    for socket in $(sockets_listening_on 1883); do
+        pid=$(process_of_socket "$socket")
+        [ "$pid" != "$(systemctl show --value --property MainPID mosquitto)" ] || continue
+        holder="a program outside this container"
+        [ -z "$pid" ] || holder="$(<"/proc/$pid/comm") (process $pid$(sed -n 's|^0::.*/\(.*\.service\).*|, \1|p' "/proc/$pid/cgroup"))"
+        fail "port 1883 is taken by $holder, so nothing was changed.
+  If that is a broker and you want to use it, $use_it
+  If it is the broker of deploy/compose, you can move it: set MQTT_PORT=11883 in its .env, and run \`docker compose up -d\` there.
+  Otherwise stop it, and run this again."
+    done
+}
+
+# Their inodes, from the kernel's own tables, since ss may not be installed. The state 0A is "listening".
+sockets_listening_on() { # PORT
+    { cat /proc/net/tcp{,6} 2>/dev/null || true; } | awk -v port="$(printf ':%04X$' "$1")" '$2 ~ port && $4 == "0A" { print $10 }'
+}
+
+process_of_socket() { # INODE
+    { find /proc/[0-9]*/fd -lname "socket:\[$1\]" -print -quit 2>/dev/null || true; } | cut -d / -f 3
+}
+
 set_up_broker() {
     local user
-    if [ ! -e "$BROKER_CONFIG" ] && grep -rqsE '^\s*(listener|port|password_file)\s' /etc/mosquitto --include '*.conf'; then
-        fail "mosquitto is already set up here, and is left alone; leave out --mosquitto and enter it under [mqtt]"
-    fi
     install_packages mosquitto
-    [ ! -e "$BROKER_CONFIG" ] || return 0
+    if [ -e "$BROKER_CONFIG" ]; then
+        systemctl start mosquitto
+        return
+    fi
     install -d -m 750 -g mosquitto "$BROKER"
     for user in somnod homeassistant; do
         python3 -c 'import secrets; print(secrets.token_hex(16))' | install -m 600 /dev/stdin "$BROKER/$user.password"
@@ -215,27 +312,19 @@ set_up_broker() {
 }
 
 connect_to_broker() {
-    local config=$CONFIGS/$1.toml secret=$CONFIGS/$1/mqtt-password
-    if grep -qE '^\s*\[\s*mqtt\s*\]' "$config"; then
-        cmp --silent "$BROKER/somnod.password" "$secret" || echo "$config already has [mqtt], which is kept."
-        return
+    local config=$CONFIGS/$1.toml login=(--mqtt mqtt://somnod@127.0.0.1 --mqtt-password-file "$BROKER/somnod.password")
+    if ! grep -qE '^\s*\[\s*mqtt\s*\]' "$config"; then
+        change_settings "$1" "${login[@]}"
+    elif ! cmp --silent "$BROKER/somnod.password" "$CONFIGS/$1/mqtt-password"; then
+        echo "$config already has [mqtt], which is kept. To use the new broker instead:"
+        echo "  sudo $0 --name $1 ${login[*]}"
     fi
-    install -d -m 700 "$CONFIGS/$1"
-    install -m 600 "$BROKER/somnod.password" "$secret"
-    printf '\n[mqtt]\nhost = "127.0.0.1"\nusername = "somnod"\npassword_file = "%s"\n' "$secret" >>"$config"
-    systemctl try-restart "somnod@$1"
 }
 
 # The QR code is shown at the end, once the page is there.
 open_to_lan() {
-    local before report
-    before=$(settings_digest "$1")
-    report=$("$SOMNOD" init --lan --config "$CONFIGS/$1.toml" 2>&1) || fail "${report#Error: }"
-    [ "$(settings_digest "$1")" = "$before" ] || systemctl try-restart "somnod@$1"
-}
-
-settings_digest() {
-    { cat "$CONFIGS/$1.toml" "$CONFIGS/$1/web-token" 2>/dev/null || true; } | sha256sum
+    local report
+    report=$(change_settings "$1" --lan 2>&1) || fail "${report#Error: }"
 }
 
 start_services() {
@@ -292,14 +381,16 @@ main() {
         uninstall
         return
     fi
-    changed=false starting=()
-    [ -n "$name" ] || [ -n "$(sleepers)" ] || name=bedroom
-    [ -n "$name" ] || [ ${#ports[@]} = 0 ] || fail "--port is for a new sleeper; give a --name too"
-    [ -n "$name" ] || [ -z "$nasal_kind" ] || fail "--nasal-kind is for a new sleeper; give a --name too"
+    changed=false starting=() server_tables=''
+    check_sleeper
+    if $with_mosquitto; then check_broker_can_start; fi
     # An upgrade leaves a service that was switched off as it is. After an uninstall, all come back.
     [ -e "${SYSTEM_FILES[somnod@.service]}" ] || mapfile -t starting < <(sleepers)
     install_packages "${PACKAGES[@]}"
-    install_release
+    build_release
+    # Before the switch, so that a failed check leaves the running version in place too.
+    [ ${#servers[@]} = 0 ] || connect_to_servers
+    switch_to_release
     install_system_files
     if [ -n "$name" ]; then
         add_sleeper

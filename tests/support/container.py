@@ -1,6 +1,7 @@
 """A real systemd in a container that has no network, and a sensor board plugged into it."""
 
 import contextlib
+import ctypes
 import fcntl
 import os
 import signal
@@ -38,6 +39,7 @@ _CONFINED = ("setpriv", "--bounding-set=-sys_module,-sys_rawio,-sys_time,-sys_bo
 _CLEAN = ("env", "-i", "HOME=/root", "LANG=C.UTF-8", "PATH=/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin")
 _UNLOCK_PTY, _PTY_NUMBER = 0x40045431, 0x80045430  # TIOCSPTLCK and TIOCGPTN
 _DIALOUT_GID = 20
+_CLONE_NEWNET = 0x40000000
 
 
 class Container:
@@ -96,6 +98,16 @@ class Container:
     def show(self, unit, name):
         return self.sh(f"systemctl show --value --property {name} {unit}")
 
+    @contextlib.contextmanager
+    def network(self):
+        """Servers that this thread starts meanwhile listen on the container's loopback, and stay there."""
+        with Path("/proc/thread-self/ns/net").open() as own, Path(f"/proc/{self._init}/ns/net").open() as inside:
+            _enter_network(inside)
+            try:
+                yield
+            finally:
+                _enter_network(own)
+
     def _find_init(self):
         assert self._nspawn.poll() is None, self._log.read_text()
         pid = self._nspawn.pid
@@ -126,6 +138,11 @@ class ContainerBoard(FakeBoard):
         os.fchmod(slave, 0o660)
         self._ends = master, slave
         Path(self.port).symlink_to(device)
+
+
+def _enter_network(namespace):
+    """Python has os.setns only from 3.12."""
+    assert ctypes.CDLL(None).setns(namespace.fileno(), _CLONE_NEWNET) == 0
 
 
 def _own_cgroup():
