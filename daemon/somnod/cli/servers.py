@@ -156,10 +156,10 @@ def _check(server: Server, name: str) -> None:
         try:
             if isinstance(settings, InfluxConfig):
                 check_influx(settings, name)
-                click.echo(f"InfluxDB at {settings.url} took a test point into the bucket {settings.bucket}.")
+                click.echo(f"InfluxDB at {settings.url} took a test point into {settings.bucket}.", err=True)
             else:
                 check_mqtt(settings, name)
-                click.echo(f"The broker at {settings.host} passed a test message on.")
+                click.echo(f"The broker at {settings.host} passed a test message on.", err=True)
         except SomnodError as error:
             raise SomnodError("\n".join([str(error), *_left_out(server)])) from error
 

@@ -338,7 +338,8 @@ def test_the_udev_rule_names_a_board_and_leaves_a_modem_or_radio_stick_alone(mac
         ln -s /sys/bus/usb {usb}/subsystem; ln -s /sys/class/tty {usb}/tty/ttyUSB0/subsystem
         SYSTEMD_DEVICE_VERIFY_SYSFS=0 udevadm test {usb}/tty/ttyUSB0
     """)
-    lines = machine.sh("unshare --mount sh -e /root/plug.sh").splitlines()
+    # systemd 257 indents the properties.
+    lines = [line.strip() for line in machine.sh("unshare --mount sh -e /root/plug.sh").splitlines()]
     assert "DEVNAME=/dev/ttyUSB0" in lines
     assert (lines.count("DEVLINKS=/dev/somnod"), lines.count("ID_MM_DEVICE_IGNORE=1")) == (named, named)
 
