@@ -11,7 +11,7 @@ from flask import Blueprint, Response, g, request, send_file
 from werkzeug.exceptions import BadRequest, NotFound, ServiceUnavailable
 
 from somnod.errors import SomnodError
-from somnod.history.choosing import day_start_s, find_night, night_date
+from somnod.history.choosing import find_night
 from somnod.history.edf_texts import EdfLabels
 from somnod.history.export import ExportFormat, export_name, export_night
 from somnod.storage.awake_marks import mark_awake
@@ -22,7 +22,7 @@ from somnod.web.night_detail import night_detail
 from somnod.web.replies import body, number, reply
 from somnod.web.report import nights_between, render_report
 from somnod.web.timeline import timeline
-from somnod.web.trends import RECENT_NIGHTS, night_row, trends, whole_nights
+from somnod.web.trends import latest_trends, night_row
 from somnod.web.waveforms import DEFAULT_POINTS
 
 _LATEST_S = 1e11
@@ -127,11 +127,7 @@ def download(night: str, format: str) -> Response:
 
 
 def show_trends() -> Response:
-    """The days count back from the latest night, so that an old data folder shows something too."""
-    days, latest = number("days", 30, 1, 3660), g.store.nights(limit=1)
-    since_s = day_start_s(night_date(latest[0].summary.start_s) - dt.timedelta(days=days - 1)) if latest else 0
-    earlier = whole_nights(g.store.nights(before_s=since_s, limit=2 * RECENT_NIGHTS))
-    return reply(trends(whole_nights(g.store.nights(since_s=since_s)), earlier))
+    return reply(latest_trends(g.store, int(number("days", 30, 1, 3660))))
 
 
 def show_report() -> Response:

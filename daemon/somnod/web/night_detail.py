@@ -27,7 +27,6 @@ def night_detail(store: Store, night: StoredNight) -> dict[str, Any]:
         "uncertainty": grade_words.night_uncertainty(summary),
         "next_step": grade_words.next_step(summary),
         "blind_spots": grade_words.night_blind_spots(summary),
-        "start_assumed": night.start_assumed,
         "event_counts": words.event_counts(summary),
         "figures": list(words.figures(summary, night.corrected_asleep_s)),
         "quality": {role: _shares(night, role) for role in summary.quality_s},

@@ -104,6 +104,7 @@ def render_report(
         overall=words.overall([night.summary for night in nights]) if overview else None,
         night=detail,
         examples=examples,
+        example_date=sampled_detail["date"],
         quality=_quality(nights),
         bad_samples=sum((Counter(night.summary.bad_samples) for night in nights), Counter()),
         unmonitored_s=sum((Counter(night.summary.unmonitored_s) for night in nights), Counter()),

@@ -1,6 +1,7 @@
 """Nights side by side, with the median of recent ones, since a single night often misgrades."""
 
 import datetime as dt
+import math
 import statistics
 from collections.abc import Sequence
 
@@ -8,14 +9,16 @@ import msgspec
 
 from somnod.analysis.grading import night_setup
 from somnod.analysis.nights import index_band
-from somnod.history.choosing import night_date
+from somnod.history.choosing import day_start_s, night_date
 from somnod.records import IndexBand
 from somnod.storage.corrections import Stretch
 from somnod.storage.night_rows import StoredNight
+from somnod.storage.store import Store
 from somnod.web import grade_words
 
 RECENT_NIGHTS = 7
 _RECENT = dt.timedelta(days=30)  # a night from before a long break says nothing about now
+_NIGHTS_A_STEP = 10
 _MEASURES = (
     "graded_index",
     "event_index",
@@ -38,6 +41,7 @@ class NightRow(msgspec.Struct, frozen=True, kw_only=True):
     end_s: float
     origin: str
     label: str
+    start_assumed: bool
     nap: bool
     ongoing: bool
     note: str
@@ -67,6 +71,7 @@ def night_row(night: StoredNight) -> NightRow:
         end_s=summary.end_s,
         origin=night.origin,
         label=night.label,
+        start_assumed=night.start_assumed,
         nap=summary.is_nap,
         ongoing=night.ongoing,
         note=night.note,
@@ -119,6 +124,18 @@ def trends(nights: Sequence[StoredNight], earlier: Sequence[StoredNight] = ()) -
         blind_spots=grade_words.night_blind_spots(latest) if latest else [],
         next_step=grade_words.next_step(*(night.summary for night in nights)),
     )
+
+
+def latest_trends(store: Store, days: int) -> Trends:
+    """The days count back from the latest whole night, so that old nights show too, whatever has begun since."""
+    before_s = math.inf
+    while (latest := store.nights(before_s=before_s, limit=_NIGHTS_A_STEP)) and not whole_nights(latest):
+        before_s = latest[-1].summary.start_s
+    if not latest:
+        return trends([])
+    since_s = day_start_s(night_date(whole_nights(latest)[0].summary.start_s) - dt.timedelta(days=days - 1))
+    earlier = whole_nights(store.nights(before_s=since_s, limit=2 * RECENT_NIGHTS))
+    return trends(whole_nights(store.nights(since_s=since_s)), earlier)
 
 
 def whole_nights(nights: Sequence[StoredNight]) -> list[StoredNight]:

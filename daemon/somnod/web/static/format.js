@@ -27,6 +27,17 @@ export function day(time_s, options = {}) {
   return formatted(time_s, { weekday: "short", day: "numeric", month: "short", ...options }).replace(",", "");
 }
 
+/** A night's `date`, which the server gives it. That has no time zone, so it is placed and named in UTC. */
+export function dateText(date, options = {}) {
+  return day(Date.parse(date) / 1000, { timeZone: "UTC", ...options });
+}
+
+/** When a night began, with the weekday if that was not on its `date`: after midnight, or in another zone. */
+export function startText({ date, start_s }) {
+  const weekday = formatted(start_s, { weekday: "short" });
+  return day(start_s) === dateText(date) ? clock(start_s) : `${weekday} ${clock(start_s)}`;
+}
+
 export function duration(seconds) {
   if (seconds < 100) return `${Math.round(seconds)} s`;
   const minutes = Math.round(seconds / 60);

@@ -1,7 +1,7 @@
 // One chart for each measure: a mark a night, and the median of recent nights as a line.
 
 import { fill, h } from "../dom.js";
-import { day, duration, figure } from "../format.js";
+import { dateText, day, duration, figure } from "../format.js";
 import { BANDS } from "../labels.js";
 import { axis, color, createPlot, line, ticks, valueAxis } from "./plot.js";
 
@@ -26,9 +26,12 @@ function indexRemark({ graded_index, sleep_index, corrected_graded_index }) {
   return corrected_graded_index === graded_index ? basis : `${basis}, corrected ${figure(corrected_graded_index, 1)}`;
 }
 
-/** A night's date has no time zone, so it is placed and named in UTC. */
-export function dateText(date, options = {}) {
-  return day(Date.parse(date) / 1000, { timeZone: "UTC", ...options });
+/** Where each night stands on the axis of days. Records of one date share its width, or they would hide each other. */
+function dayPlaces(nights) {
+  return nights.map((night) => {
+    const sameDate = nights.filter(({ date }) => date === night.date);
+    return Date.parse(night.date) / 1000 / DAY_S + (sameDate.indexOf(night) + 0.5) / sameDate.length - 0.5;
+  });
 }
 
 /** `onPick` gets the night that is clicked. */
@@ -41,11 +44,11 @@ export function drawTrends(element, trends, { signal, onPick } = {}) {
   });
   element.classList.add("trends");
   fill(element, charts.map((chart) => chart.figureElement));
-  for (const chart of charts) drawTrend(chart, trends, signal, onPick);
+  const days = dayPlaces(trends.nights);
+  for (const chart of charts) drawTrend(chart, trends, days, signal, onPick);
 }
 
-function drawTrend({ name, measure, container, readout }, { nights, medians }, signal, onPick) {
-  const days = nights.map((night) => Date.parse(night.date) / 1000 / DAY_S);
+function drawTrend({ name, measure, container, readout }, { nights, medians }, days, signal, onPick) {
   const scaled = (values) => values.map((value) => value && value / (measure.per ?? 1));
   const text = (value) => (value === null ? "–" : measure.text(value));
   function readOut(index) {
@@ -62,7 +65,7 @@ function drawTrend({ name, measure, container, readout }, { nights, medians }, s
     gap: 7,
     size: 22,
     grid: { show: false },
-    splits: (plot) => ticks(plot, steps, 64, days.at(-1)).filter((each) => plot.valToPos(each, "x", true) > 20 * uPlot.pxRatio),
+    splits: (plot) => ticks(plot, steps, 64, Math.round(days.at(-1))).filter((each) => plot.valToPos(each, "x", true) > 20 * uPlot.pxRatio),
     values: (_, splits) => splits.map((each) => day(each * DAY_S, { timeZone: "UTC", weekday: undefined, ...yearInsteadOfDay })),
   });
   const values = (_, splits) => splits.map((each) => `${each}${measure.unit ?? ""}`);

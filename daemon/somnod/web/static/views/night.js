@@ -2,28 +2,25 @@
 
 import { api, apiUntil } from "../api.js";
 import { fill, h, state } from "../dom.js";
-import { clock, day, figure } from "../format.js";
+import { clock, dateText, figure, startText } from "../format.js";
 import { TIMES_ASSUMED } from "../labels.js";
 import { Explorer } from "./night_explorer.js";
 import { alertCard, breakdownCards, glossary, noteCard, summary } from "./night_summary.js";
 
 /** The latest nights. While there are none it says so, and waits for the first. */
 export function storedNights(main, signal) {
-  const how = "A night appears here a few minutes after someone lies down. “somnod import FILE” adds a recording.";
+  const how = "A night appears here a few minutes after someone lies down. “somnod import” adds a recording, or a folder of them.";
   return apiUntil("nights", (nights) => nights.length, () => fill(main, state("No nights yet", how)), signal);
 }
 
-export function nightTitle({ start_s, end_s }) {
-  const [first, last] = [day(start_s), day(end_s, { year: "numeric" })];
-  if (first === day(end_s)) return last;
-  const month = first.split(" ").at(-1);
-  return `${last.includes(month) ? first.replace(` ${month}`, "") : first} – ${last}`;
+function nightTitle({ date }) {
+  return dateText(date, { year: "numeric" });
 }
 
 export function nightOptions(nights, selectedId) {
   return nights.map((night) => {
     const grade = night.band ? `${figure(night.graded_index, 1)} an hour` : "not graded";
-    const what = night.nap ? `${clock(night.start_s)}, short` : grade;
+    const what = night.nap ? `${startText(night)}, short` : grade;
     return h("option", { value: night.id, selected: night.id === selectedId }, `${nightTitle(night)} · ${what}`);
   });
 }
@@ -74,7 +71,7 @@ function heading(night, nights) {
       h("div.picker", h("h1", nightTitle(night)), picker),
       step("next_id", "Next night", "›"),
     ),
-    h("span.aside", `${clock(night.start_s)} to ${clock(night.end_s)}`),
+    h("span.aside", `${startText(night)} to ${clock(night.end_s)}`),
     badges.map((text) => text && h("span.badge", text)),
     h("div.actions", report, downloads(night)),
   );

@@ -1,10 +1,10 @@
 // The Trends view: weeks and months of nights.
 
 import { apiUntil } from "../api.js";
-import { dateText, drawTrends } from "../charts/trends.js";
+import { drawTrends } from "../charts/trends.js";
 import { card, fill, h, state } from "../dom.js";
-import { duration, figure } from "../format.js";
-import { BANDS } from "../labels.js";
+import { dateText, duration, figure, startText } from "../format.js";
+import { BANDS, TIMES_ASSUMED } from "../labels.js";
 import { glossary, guidance, verdict } from "./night_summary.js";
 
 const RANGES = { 14: "2 weeks", 30: "Month", 91: "3 months", 365: "Year", 3660: "All" };
@@ -22,6 +22,7 @@ export async function trendsView(main, { argument, signal }) {
     h("h1", "Trends"),
     h("span.aside", `${dateAmong(nights, nights[0])} to ${dateText(nights.at(-1).date, { year: "numeric" })}`),
     nights.some((night) => night.origin === "simulated") && h("span.badge", "Simulated data"),
+    nights.some((night) => night.start_assumed) && h("span.badge", TIMES_ASSUMED),
     h("div.actions.group", ranges),
   );
   const charts = h("div");
@@ -59,10 +60,11 @@ function recentVerdict({ medians, band, graded_nights, next_step }) {
 function nightTable(nights) {
   const hasSleep = nights.some((night) => night.asleep_s !== null);
   const corrected = (night) => night.corrected_graded_index !== night.graded_index && h("small", `corrected ${figure(night.corrected_graded_index, 1)}`);
+  const start = (night) => nights.some((other) => other !== night && other.date === night.date) && h("small", `from ${startText(night)}`);
   const row = (night) =>
     h(
       "tr",
-      h("td", h("a", { href: `#/night/${night.id}` }, dateAmong(nights, night))),
+      h("td", h("a", { href: `#/night/${night.id}` }, dateAmong(nights, night)), start(night)),
       h("td", figure(night.graded_index, 1), corrected(night)),
       h("td.text", h(`span.band${night.band ? `.${night.band}` : ""}`, BANDS[night.band] ?? "Not graded")),
       hasSleep && h("td", night.asleep_s === null ? "–" : duration(night.asleep_s)),
