@@ -80,18 +80,24 @@ def test_a_night_is_imported_exported_imported_again_and_rescored_alike(run, dat
     assert CliRunner().invoke(main, ["simulate", "night.csv", "--script", script]).exit_code == 0
     assert "imported" in run("import", "night.csv", "--start", "2026-01-16T22:00Z")
     run("export", "-o", "night.edf")
+    (first,) = (night.summary for night in stored_nights(data_dir))
+    assert "1 event, no index, as before" in run("rescore", 1)
+    run("delete", 1, "--yes")
     run("import", "night.edf")
-    with Store(data_dir) as store:
-        first, second = (store.night(night_id).summary for night_id in (1, 2))
+    (second,) = (night.summary for night in stored_nights(data_dir))
     assert (first.event_counts, first.end_s) == ({"central_apnea": 1}, EVENING_S + 400)
     assert (second.event_counts, second.end_s) == (first.event_counts, first.end_s)
-    assert run("rescore", "--all").count("1 event, no index, as before") == 2
+    assert "1 event, no index, as before" in run("rescore", "--all")
 
 
 def test_a_file_without_a_date_has_assumed_times_unless_a_start_is_given(run):
-    assert CliRunner().invoke(main, ["simulate", "night.csv", "--script", "breathe 200"]).exit_code == 0
-    assert "assumed" not in run("import", "night.csv", "--start", "2026-01-16T22:00Z")
-    assert "its times are assumed" in run("import", "night.csv")
+    for seed in "12":
+        assert (
+            CliRunner().invoke(main, ["simulate", f"{seed}.csv", "--script", "breathe 200", "--seed", seed]).exit_code
+            == 0
+        )
+    assert "assumed" not in run("import", "1.csv", "--start", "2026-01-16T22:00Z")
+    assert "its times are assumed" in run("import", "2.csv")
     run("rescore", 2)
     assert {night["id"]: night["start_assumed"] for night in json.loads(run("nights", "--json"))} == {1: False, 2: True}
     assert run("nights").count("times assumed") == 1

@@ -7,12 +7,11 @@ import click
 
 from somnod.cli.at_rest import require_at_rest
 from somnod.cli.file_options import echo_notes
-from somnod.cli.nights import night_listing
 from somnod.cli.progress import progress_bar
 from somnod.errors import SomnodError
 from somnod.history import attaching
 from somnod.history.attaching import Earlier, Placement
-from somnod.history.choosing import local_time, night_date
+from somnod.history.choosing import local_time, night_title, time_span
 from somnod.history.clock_offset import Match, Sign
 from somnod.history.rescoring import Attached, require_raw
 from somnod.sources.files.oximeter_export import OximeterExport
@@ -29,7 +28,15 @@ _SIGNS: dict[Sign, str] = {
 _HOW_TO_CORRECT = "import it again with --clock-offset SECONDS, such as 90 for a clock that is 90 s behind somnod's"
 
 
-def attach_export(export: OximeterExport, data_dir: str, *, start_s: float | None, offset_s: int | None) -> None:
+def attach_export(
+    export: OximeterExport,
+    data_dir: str,
+    *,
+    start_s: float | None = None,
+    offset_s: int | None = None,
+    may_ask: bool = True,
+) -> list[StoredNight]:
+    """Return the nights that it was attached to or taken from."""
     with Store(data_dir) as store:
         nights = store.nights()[::-1]
         stored = list(attaching.stored_attachments(store, nights))
@@ -42,7 +49,7 @@ def attach_export(export: OximeterExport, data_dir: str, *, start_s: float | Non
         elif same:
             placement, how = placement._replace(start_s=same.start_s), "as when it was last imported"
         else:
-            placement, how = _settle_clock(store, nights, placement)
+            placement, how = _settle_clock(store, nights, placement, may_ask=may_ask)
         if not any(map(placement.overlaps, nights)):
             raise _no_night(store, nights, placement)
         replaced = [each for each in stored if placement.replaces(each.attachment, each.night)]
@@ -51,10 +58,20 @@ def attach_export(export: OximeterExport, data_dir: str, *, start_s: float | Non
         click.echo(f"{export.label} is placed at {_span(placement)}: {_moved(moved_s)}, {how}.")
         if labels := sorted({each.attachment.label for each in replaced if each.attachment.digest != export.digest}):
             click.echo(f"It takes the place of {', '.join(labels)}, which covers the same time.")
-        _apply(store, placement, changes)
+        return _apply(store, placement, changes)
 
 
-def detach_export(export: OximeterExport, data_dir: str) -> None:
+def attached_nights(export: OximeterExport, data_dir: str) -> list[StoredNight]:
+    """The nights that have the export, unless it also overlaps one that lacks it."""
+    with Store(data_dir) as store:
+        nights = store.nights()[::-1]
+        same = [each for each in attaching.stored_attachments(store, nights) if each.attachment.digest == export.digest]
+    having = {each.night.id: each.night for each in same}
+    overlapped = filter(Placement(export, 0, same[0].start_s).overlaps, nights) if same else ()
+    return list(having.values()) if all(night.id in having for night in overlapped) else []
+
+
+def detach_export(export: OximeterExport, data_dir: str) -> list[StoredNight]:
     with Store(data_dir) as store:
         stored = attaching.stored_attachments(store, store.nights()[::-1])
         nights = {each.night.id: each.night for each in stored if each.attachment.digest == export.digest}
@@ -62,7 +79,7 @@ def detach_export(export: OximeterExport, data_dir: str) -> None:
             raise SomnodError(f"{export.label} is attached to no night in {data_dir}")
         for night in nights.values():
             _require_changeable(store, night)
-        _apply(store, Placement(export, 0, 0), [(night, {}) for night in nights.values()])
+        return _apply(store, Placement(export, 0, 0), [(night, {}) for night in nights.values()])
 
 
 def _clock_start_s(
@@ -86,7 +103,9 @@ def _clock_start_s(
     )
 
 
-def _settle_clock(store: Store, nights: list[StoredNight], placement: Placement) -> tuple[Placement, str]:
+def _settle_clock(
+    store: Store, nights: list[StoredNight], placement: Placement, *, may_ask: bool
+) -> tuple[Placement, str]:
     overlapped = list(filter(placement.overlaps, nights))
     if not overlapped:
         return placement, ""
@@ -99,7 +118,7 @@ def _settle_clock(store: Store, nights: list[StoredNight], placement: Placement)
         match = found[1]
         how = f"as shown to about {match.tolerance_s} s by {_evidence(match)}"
         return placement._replace(start_s=placement.start_s + match.offset_s), how
-    if not (sys.stdin.isatty() and sys.stderr.isatty()):
+    if not (may_ask and sys.stdin.isatty() and sys.stderr.isatty()):
         return placement, f"since nothing in the night shows clearly whether it is right. If not, {_HOW_TO_CORRECT}"
     click.echo(
         f"By its own clock it runs {_span(placement)}, and nothing in the night shows clearly whether that is right.\n"
@@ -157,17 +176,17 @@ def _refusal(problems: Sequence[str]) -> SomnodError:
     return SomnodError(f"nothing was attached: {'; '.join(problems)}")
 
 
-def _apply(store: Store, placement: Placement, changes: Sequence[tuple[StoredNight, Attached]]) -> None:
+def _apply(store: Store, placement: Placement, changes: Sequence[tuple[StoredNight, Attached]]) -> list[StoredNight]:
     scored = []
     for night, added in changes:
-        title = f"Night {night.id} ({night_date(night.summary.start_s)})"
+        title = night_title(night).capitalize()
         with progress_bar(title) as on_progress:
             scored.append(after := attaching.attach(store, night, placement, added, on_progress))
         if after.summary == night.summary:
             click.echo(f"{title}: {_result(after)}, as before.")
         else:
             click.echo(f"{title}{'' if added else ', without it'}: {_result(after)}; was {_result(night)}.")
-    click.echo(f"\n{night_listing(scored)}")
+    return scored
 
 
 def _no_night(store: Store, nights: list[StoredNight], placement: Placement) -> SomnodError:
@@ -180,7 +199,7 @@ def _no_night(store: Store, nights: list[StoredNight], placement: Placement) -> 
             " that somnod has recorded or imported. Check --config or --data-dir"
         )
     nearest = "".join(
-        f"\n  night {night.id}: {_times(night.summary.start_s, night.summary.end_s)}"
+        f"\n  night {night.id}: {time_span(night.summary.start_s, night.summary.end_s)}"
         for night in sorted(nights, key=placement.distance_s)[:3]
     )
     advice = f"If the oximeter's clock is wrong, {_HOW_TO_CORRECT}."
@@ -200,12 +219,7 @@ def _moved(offset_s: int) -> str:
 
 
 def _span(placement: Placement) -> str:
-    return _times(placement.start_s, placement.end_s)
-
-
-def _times(start_s: float, end_s: float) -> str:
-    start, end = local_time(start_s), local_time(end_s)
-    return f"{start:%Y-%m-%d %H:%M:%S} to {'' if end.date() == start.date() else f'{end:%Y-%m-%d} '}{end:%H:%M:%S %Z}"
+    return time_span(placement.start_s, placement.end_s)
 
 
 def _result(night: StoredNight) -> str:

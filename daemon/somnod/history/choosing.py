@@ -1,6 +1,7 @@
 """How users name a night."""
 
 import datetime as dt
+from collections.abc import Iterable
 
 from somnod.errors import SomnodError
 from somnod.storage.night_rows import StoredNight
@@ -23,6 +24,24 @@ def day_start_s(date: dt.date) -> float:
     return (dt.datetime.combine(date, dt.time()) + _DAY_STARTS).timestamp()
 
 
+def night_title(night: StoredNight) -> str:
+    return f"night {night.id} ({night_date(night.summary.start_s)})"
+
+
+def night_titles(nights: Iterable[StoredNight]) -> str:
+    return " and ".join(map(night_title, nights))
+
+
+def time_span(start_s: float, end_s: float) -> str:
+    start, end = local_time(start_s), local_time(end_s)
+    return f"{start:%Y-%m-%d %H:%M:%S} to {'' if end.date() == start.date() else f'{end:%Y-%m-%d} '}{end:%H:%M:%S %Z}"
+
+
+def nights_of(store: Store, date: dt.date) -> list[StoredNight]:
+    """The nights and naps of one date, newest first."""
+    return store.nights(since_s=day_start_s(date), before_s=day_start_s(date + dt.timedelta(days=1)))
+
+
 def find_night(store: Store, name: str) -> StoredNight:
     """`name` is an id, `last`, or the date of an evening, which means its one record that is not a nap."""
     name = name.strip().lower()
@@ -31,7 +50,7 @@ def find_night(store: Store, name: str) -> StoredNight:
     elif name.isdecimal() and len(name) < 20:
         found = [night] if (night := store.night(int(name))) else []
     else:
-        found = _nights_of(store, name)
+        found = _named_by_date(store, name)
     if len(found) > 1:
         ids = ", ".join(str(night.id) for night in reversed(found))
         raise SomnodError(f"{name} has several records; choose one by its id: {ids}")
@@ -43,11 +62,9 @@ def find_night(store: Store, name: str) -> StoredNight:
     raise SomnodError(f"there are no nights in {store.database.path.parent}; check --config or --data-dir")
 
 
-def _nights_of(store: Store, name: str) -> list[StoredNight]:
+def _named_by_date(store: Store, name: str) -> list[StoredNight]:
     try:
-        date = dt.date.fromisoformat(name)
-        since_s, before_s = day_start_s(date), day_start_s(date + dt.timedelta(days=1))
+        nights = nights_of(store, dt.date.fromisoformat(name))
     except (ValueError, OverflowError):
         raise SomnodError(f"{name!r} is not a night; give an id, a date such as 2026-01-31, or last") from None
-    nights = store.nights(since_s=since_s, before_s=before_s)
     return [night for night in nights if not night.summary.is_nap] or nights

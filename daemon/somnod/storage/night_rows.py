@@ -78,6 +78,11 @@ def select_nights(connection: Connection, clauses: str, *parameters: object) -> 
     return [night for row in rows if (night := _decode_night(connection, row))]
 
 
+def nights_of_run(connection: Connection, run_id: int) -> list[StoredNight]:
+    """Those that it has a part in, oldest first."""
+    return select_nights(connection, "WHERE ? IN (SELECT value FROM json_each(runs)) ORDER BY start_s", run_id)
+
+
 def _decode_night(connection: Connection, row: tuple[Any, ...]) -> StoredNight | None:
     """One damaged summary must not hide all the others."""
     night_id, summary_body, finished, note, ids_body, run_body = row

@@ -38,6 +38,8 @@ class Run(msgspec.Struct, frozen=True, kw_only=True):
     """The clock was known to be synchronised, or has been corrected since."""
     start_assumed: bool = False
     """It came from a file with no date, so `anchor_s` is a guess."""
+    digest: str = ""
+    """Of the file that it came from, by which that is known under any name."""
 
     def moved(self, step_s: float) -> "Run":
         anchor_s, booted_s = self.anchor_s + step_s, self.booted_s + step_s
