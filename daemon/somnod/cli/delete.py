@@ -51,10 +51,10 @@ def _delete_from_influxdb(withdrawals: list[Withdrawal], config: Config) -> str:
     try:
         refusal = withdraw_now(withdrawals, _influxdb_with_token(config), name, Path(config.data_dir))
     except SomnodError as error:
-        return f"{remains} for now: {error}.\nThe daemon removes them once it reaches InfluxDB. By hand:\n{by_hand}"
+        return f"{remains} for now: {error}.\nThe daemon removes them once it reaches InfluxDB.\n{by_hand}"
     if refusal:
         hidden = "The Night and Trends dashboards no longer show them"
-        return f"{remains}, which would not delete them ({refusal}).\n{hidden}. To remove them:\n{by_hand}"
+        return f"{remains}, which would not delete them ({refusal}).\n{hidden}.\n{by_hand}"
     return "Deleted it from InfluxDB too."
 
 

@@ -42,6 +42,7 @@ class Selection(NamedTuple):
         # In double quotes, where a shell leaves the statement's single ones alone.
         statement = "".join(f"\\{letter}" if letter in '"$`\\' else letter for letter in self.statement())
         return (
+            "To remove every point of that time with this sleeper's tag by hand:\n"
             f'  InfluxDB 1: influx -database {database} -execute "{statement}"\n'
             f"  InfluxDB 2: influx delete --bucket {bucket} --start {self.start} --stop {self.stop}"
             f" --predicate {shlex.quote(self.predicate())}\n"
