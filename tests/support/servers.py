@@ -303,6 +303,10 @@ class Influx:
         """Refuse the next writes and store nothing of them."""
         self._faults.extend([(status, {} if retry_after is None else {"Retry-After": str(retry_after)})] * times)
 
+    def show_page(self):
+        """Answer the next write with success and a web page, and store nothing."""
+        self._faults.append((200, {"Content-Type": "text/html; charset=utf-8"}))
+
     def start(self):
         self._proxy = _Proxy((HOST, self.port), _ProxyHandler)
         self._proxy.influx = self

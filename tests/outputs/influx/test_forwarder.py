@@ -332,6 +332,16 @@ def test_the_check_fails_if_its_point_is_too_old_to_keep(influx):
         check_influx(config_of(influx), "bedroom")
 
 
+def test_a_web_page_is_no_success_and_loses_nothing(influx, forward, tmp_path):
+    store_records(tmp_path, TEN_MINUTES)
+    influx.show_page()
+    running = forward(start=False)
+    with pytest.raises(SomnodError, match=r"web page; give its own url"):
+        running.drain()
+    running.drain()
+    assert_each_point_once(influx)
+
+
 def test_a_redirect_is_no_success(influx):
     influx.fail(302)
     with pytest.raises(SomnodError, match="answered 302"):

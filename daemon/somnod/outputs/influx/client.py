@@ -20,6 +20,7 @@ from somnod.outputs.network import explain_failure, tls_context
 
 _TIMEOUT_MS = 30_000  # a database on a Pi can take many seconds for a full batch
 _LONGEST_REASON = 200
+_WEB_PAGE = "answered with a web page"
 _EXPIRING_S = 60  # the limit of retention moves on while the other lines are sent again
 
 
@@ -43,6 +44,8 @@ class InfluxClient:
         config = self._config
         refusal = self._ask(partial(self._api.write, config.bucket, config.org, "\n".join(lines), write_precision="ms"))
         if not isinstance(refusal, ApiException):
+            if self._got_web_page:
+                raise WriteError(f"{self.place} {_WEB_PAGE}; give its own url, such as http://HOST:8086", "server")
             return 0
         if count := answers.dropped_as_expired(str(refusal.message)):
             return min(count, len(lines))
@@ -65,6 +68,12 @@ class InfluxClient:
 
     def close(self) -> None:
         self._client.close()
+
+    @property
+    def _got_web_page(self) -> bool:
+        """A url that was copied from a browser, or a proxy that wants a login, can answer with success."""
+        response = self._client.api_client.last_response
+        return bool(response.data) and "html" in response.getheader("Content-Type", "")
 
     @cached_property
     def _is_version_1(self) -> bool:
@@ -99,7 +108,7 @@ class InfluxClient:
 
     def _lasting_refusal(self, answer: Any) -> str | None:
         if not isinstance(answer, ApiException):
-            return None
+            return f"it {_WEB_PAGE}" if self._got_web_page else None
         if answer.status in answers.BUSY_STATUSES:
             raise self._write_error(answer)
         return f"it answered {answer.status}: {self._quoted(answer.message)}"
