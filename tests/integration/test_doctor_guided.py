@@ -87,7 +87,12 @@ def test_on_a_terminal_it_waits_for_enter_rings_counts_down_and_ends_on_ctrl_c(p
     config = Daemon(tmp_path, plug_in("breathe 600").toml).config
     master, slave = os.openpty()
     stack.callback(os.close, master)
-    process = subprocess.Popen([SOMNOD, "doctor", "--guided", "--config", config], stdin=slave, stderr=slave)
+    process = subprocess.Popen(
+        [SOMNOD, "doctor", "--guided", "--config", config],
+        stdin=slave,
+        stderr=slave,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
+    )
     stack.callback(process.kill)
     os.close(slave)
 
