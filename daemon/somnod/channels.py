@@ -1,7 +1,7 @@
 """What a signal is: its role, its sensor and its rate."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Literal, TypeAlias, TypeVar, get_args
 
 import msgspec
 
@@ -31,6 +31,8 @@ Samples: TypeAlias = "NDArray[np.float64]"
 Block: TypeAlias = "Mapping[Role, Samples]"
 """The next samples of some channels, each at its own rate. NaN marks a missing sample."""
 
+_Choice = TypeVar("_Choice", bound=str)
+
 
 class Channel(msgspec.Struct, frozen=True):
     """One evenly sampled signal, in any unit (SpO2 in percent, an oximeter's pulse rate per minute)."""
@@ -41,9 +43,12 @@ class Channel(msgspec.Struct, frozen=True):
     polarity: Polarity = "auto"
 
     def __post_init__(self) -> None:
-        _require_choice("channel role", self.role, ROLES)
-        _require_choice("nasal kind", self.nasal_kind, NASAL_KINDS)
-        _require_choice("polarity", self.polarity, get_args(Polarity))
+        for field, what, choices in (
+            ("role", "channel role", ROLES),
+            ("nasal_kind", "nasal kind", NASAL_KINDS),
+            ("polarity", "polarity", get_args(Polarity)),
+        ):
+            msgspec.structs.force_setattr(self, field, choose(what, getattr(self, field), choices))
         lowest_hz = MIN_SPO2_RATE_HZ if self.role in OXIMETER_ROLES else MIN_RATE_HZ
         if not lowest_hz <= self.rate_hz <= MAX_RATE_HZ:
             raise SomnodError(
@@ -51,6 +56,9 @@ class Channel(msgspec.Struct, frozen=True):
             )
 
 
-def _require_choice(what: str, value: Any, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise SomnodError(f"unknown {what} {value!r}; choose from {', '.join(choices)}")
+def choose(what: str, word: object, choices: Sequence[_Choice]) -> _Choice:
+    """The choice that a word names, in any letter case."""
+    for choice in choices:
+        if isinstance(word, str) and word.lower() == choice:
+            return choice
+    raise SomnodError(f"unknown {what} {word!r}; choose from {', '.join(choices)}")

@@ -1,4 +1,5 @@
 import contextlib
+import re
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,7 @@ SOURCE = '[[source]]\nport = "/dev/ttyACM0"\nrate_hz = 100\nchannels = ["bed", "
 MQTT = '[mqtt]\nhost = "127.0.0.1"\nusername = "somnod"\n'
 INFLUXDB = '[influxdb]\nurl = "http://127.0.0.1:8086"\nbucket = "sleep"\n'
 SOUND = '[[notify]]\nsound = "default"\n'
+CASES = (str.lower, str.upper, str.title)
 SECRET = "hunter2-hunter2"
 URL = f"ntfys://ntfy.example/{SECRET}"
 
@@ -35,6 +37,28 @@ def load(tmp_path, monkeypatch):
 def test_the_editor_makes_no_difference(load, encoding, newline):
     text = f'name = "Zoë"\n{SOURCE}'
     assert load(text.replace("\n", newline).encode(encoding)) == load(text)
+
+
+def test_a_choice_may_be_in_any_letter_case_and_all_else_keeps_its_case(load):
+    text = (
+        'name = "Bed"\n[[source]]\nport = "/dev/ttyACM0"\nrate_hz = 100\nformat = "<text>"\n'
+        'channels = ["<skip>", "<nasal_left>"]\nnasal_kind = "<thermistor>"\n'
+        'polarity = { <nasal_left> = "<inverted>" }\n'
+        '[[source]]\nport = "/dev/ttyUSB0"\nformat = "<bci>"\n'
+        '[[notify]]\nsound = "Critical"\nseverity = "<warning>"\n' + MQTT + 'password = "Text"\n'
+    )
+    lower, upper, title = (load(re.sub("<(.*?)>", lambda word, to=to: to(word[1]), text)) for to in CASES)
+    assert lower == upper == title
+    assert (upper.sources[0].nasal_kind, upper.sources[0].polarity) == ("thermistor", {"nasal_left": "inverted"})
+    assert (upper.name, upper.notifiers[0].sound, upper.mqtt.password) == ("Bed", "Critical", "Text")
+    with pytest.raises(SomnodError, match=r"line 5: polarity .* names one role twice"):
+        load(SOURCE + 'polarity = { bed = "normal", Bed = "inverted" }')
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+def test_the_editor_makes_no_difference_to_a_secret(load, tmp_path, encoding):
+    (tmp_path / "password").write_bytes(f"{SECRET}\r\n".encode(encoding))
+    assert load(MQTT + 'password_file = "password"').mqtt.password == SECRET
 
 
 def test_a_legacy_code_page_passes_in_a_comment_but_is_not_guessed_in_a_value(load):

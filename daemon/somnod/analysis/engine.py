@@ -52,7 +52,7 @@ class Engine:
 
         Returns what shows in the whole seconds that all channels have now completed.
         """
-        for role, samples in [(role, self._checked(role, values)) for role, values in block.items()]:
+        for role, samples in [self._checked(name, values) for name, values in block.items()]:
             self._queues[role].put(samples)
         found: list[Observation] = []
         while count_s := min(_LONGEST_BATCH_S, *(queue.ready_s for queue in self._queues.values())):
@@ -102,16 +102,17 @@ class Engine:
         kept = [breath for role, found in breaths.items() for breath in found if lead_at(breath.onset_s) == role]
         return sorted(kept, key=lambda breath: breath.onset_s)
 
-    def _checked(self, role: Role, values: ArrayLike) -> np.ndarray:
-        if role not in self._queues:
-            raise SomnodError(f"the engine has no channel {role!r}; it was made for {', '.join(self._queues)}")
+    def _checked(self, name: str, values: ArrayLike) -> tuple[Role, np.ndarray]:
+        role = next((role for role in self._queues if role == str(name).lower()), None)
+        if role is None:
+            raise SomnodError(f"the engine has no channel {name!r}; it was made for {', '.join(self._queues)}")
         try:
             samples = np.asarray(values, dtype=np.float64)
         except (TypeError, ValueError) as error:
             raise SomnodError(f"the samples of {role} must be numbers: {error}") from error
         if samples.ndim != 1:
             raise SomnodError(f"the samples of {role} must be a flat sequence, not of shape {samples.shape}")
-        return samples
+        return role, samples
 
     def _check_step(self) -> None:
         waiting_s = {role: queue.ready_s for role, queue in self._queues.items()}

@@ -22,7 +22,9 @@ _ASK_EVERY_S = 0.1
 @click.command()
 @data_options
 @click.option(
-    "--severity", type=click.Choice(get_args(Severity)), help="[default: the lowest that reaches every notifier]"
+    "--severity",
+    type=click.Choice(get_args(Severity), case_sensitive=False),
+    help="[default: the lowest that reaches every notifier]",
 )
 def command(config: Config, severity: Severity | None) -> None:
     """Have the running daemon raise an apnea alert that is marked as a test, to try its notifiers or an automation.

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from somnod.config.document import BadKeyError, Place, header
+from somnod.config.document import BadKeyError, Place, encoding_of, header
 from somnod.config.schema import Table
 
 MAX_SECRET_BYTES = 4096  # InfluxDB's tokens have under 100 characters, and an address for push under 300.
@@ -47,7 +47,7 @@ def _read(path: Path, place: Place) -> str:
             content = file.read(MAX_SECRET_BYTES + 1)
         if len(content) > MAX_SECRET_BYTES:
             raise BadKeyError(place, f"{what} is too large; the file must hold the secret alone")
-        return content.decode("utf-8-sig").strip()
+        return content.decode(encoding_of(content)).removeprefix("\ufeff").strip()
     except OSError as error:
         raise BadKeyError(place, f"cannot read {path}, the {what}: {error.strerror}") from None
     except UnicodeDecodeError:

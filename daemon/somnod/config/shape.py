@@ -2,7 +2,7 @@
 
 import difflib
 import json
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Any
 
 import msgspec
@@ -10,12 +10,12 @@ from msgspec import inspect
 
 from somnod.config.document import REPEATED_TABLES, BadKeyError, Place, header
 from somnod.config.schema import Config
+from somnod.config.wire_formats import WIRE_FORMATS
 
 
 def to_config(table: dict[str, Any]) -> Config:
     """msgspec would find the same faults, but names neither the valid choices nor the likely key."""
-    _check(table, inspect.type_info(Config), ())
-    return msgspec.convert(table, Config)
+    return msgspec.convert(_checked(table, inspect.type_info(Config), ()), Config)
 
 
 def label(place: Place) -> str:
@@ -32,18 +32,35 @@ def label(place: Place) -> str:
     return str(place[0])
 
 
-def _check(value: Any, expected: inspect.Type, place: Place) -> None:
+def _checked(value: Any, expected: inspect.Type, place: Place) -> Any:
+    """The value, with each word that is one of a few choices in lower case."""
     expected = _required(expected)
     if isinstance(expected, inspect.StructType) and isinstance(value, dict):
-        _check_table(value, expected, place)
-    elif isinstance(expected, inspect.VarTupleType) and isinstance(value, list):
-        for index, item in enumerate(value):
-            _check(item, expected.item_type, (*place, index))
-    elif isinstance(expected, inspect.DictType) and isinstance(value, dict):
-        for key, item in value.items():
-            _check(key, expected.key_type, (*place, 0))
-            _check(item, expected.value_type, (*place, key))
-    elif not _fits(value, expected):
+        return _checked_table(value, expected, place)
+    if isinstance(expected, inspect.VarTupleType) and isinstance(value, list):
+        return [_checked(item, expected.item_type, (*place, index)) for index, item in enumerate(value)]
+    if isinstance(expected, inspect.DictType) and isinstance(value, dict):
+        found = {
+            _checked(key, expected.key_type, (*place, 0)): _checked(item, expected.value_type, (*place, key))
+            for key, item in value.items()
+        }
+        if len(found) < len(value):
+            raise BadKeyError(place, f"{label(place)} names one role twice; keep one")
+        return found
+    if isinstance(value, str) and value.lower() in _choices(expected, place):
+        return value.lower()
+    _check_value(value, expected, place)
+    return value
+
+
+def _choices(expected: inspect.Type, place: Place) -> Container[object]:
+    if isinstance(expected, inspect.LiteralType):
+        return expected.values
+    return WIRE_FORMATS if (place[0], place[-1]) == ("source", "format") else ()
+
+
+def _check_value(value: Any, expected: inspect.Type, place: Place) -> None:
+    if not _fits(value, expected):
         message = f"{label(place)} must be {_describe(expected, place)}"
         if not _may_be_secret(value, place) and not isinstance(value, dict | list):
             message += f", not {_as_toml(value)[:60]}"
@@ -52,9 +69,9 @@ def _check(value: Any, expected: inspect.Type, place: Place) -> None:
         elif isinstance(value, str) and isinstance(expected, inspect.IntType | inspect.FloatType | inspect.BoolType):
             message += "; write it without quotes"
         raise BadKeyError(place, message)
-    elif isinstance(value, str) and "\ufffd" in value:
+    if isinstance(value, str) and "\ufffd" in value:
         raise BadKeyError(place, f"{label(place)} has a letter that cannot be read; save the file as UTF-8")
-    elif isinstance(value, str) and "\0" in value:
+    if isinstance(value, str) and "\0" in value:
         raise BadKeyError(place, f"{label(place)} holds a null character; remove it")
 
 
@@ -63,17 +80,19 @@ def _may_be_secret(value: Any, place: Place) -> bool:
     return place[-1] in ("token", "password") or (place[0] == "notify" and (place[-1] == "url" or "://" in str(value)))
 
 
-def _check_table(table: dict[str, Any], expected: inspect.StructType, place: Place) -> None:
+def _checked_table(table: dict[str, Any], expected: inspect.StructType, place: Place) -> dict[str, Any]:
+    checked = {}
     fields = {field.encode_name: field for field in expected.fields}
     for key, value in table.items():
         if key not in fields:
             advice = _suggestion(key, fields, cutoff=0.8) or _right_table(key) or _suggestion(key, fields) or "."
             message = f"unknown key {key!r} {_where(place)}{advice} The keys there are {', '.join(fields)}"
             raise BadKeyError((*place, key), message)
-        _check(value, fields[key].type, (*place, key))
+        checked[key] = _checked(value, fields[key].type, (*place, key))
     for key, field in fields.items():
         if field.required and key not in table:
             raise BadKeyError(place, f"{key} is missing {_where(place)}")
+    return checked
 
 
 def _required(expected: inspect.Type) -> inspect.Type:
