@@ -68,6 +68,7 @@ def command(
         _fill(_as_demo(load_config(config_path)), nights)
         return
     source = Replay(recording := open_recording(file, **options) if file else tonight(), speed=speed)
+    echo_notes(recording.notes)
     with contextlib.ExitStack() as stack:
         if config_path:
             config = _as_demo(load_config(config_path))
@@ -75,7 +76,6 @@ def command(
             config = Config(name=NAME, data_dir=stack.enter_context(tempfile.TemporaryDirectory(prefix="somnod-demo-")))
         night_count = nights if nights is not None else 0 if file or config_path else _NIGHTS
         _show(replace(config, web=_free_page()), source, file, night_count)
-    echo_notes(recording.notes)
 
 
 def _show(config: Config, source: Replay, file: Path | None, night_count: int) -> None:

@@ -66,17 +66,23 @@ def test_no_reading_and_missing_rows_are_unknown(read, step_s, nothing):
 
 
 @pytest.mark.parametrize(
-    ("before", "after", "start"),
+    ("before", "after", "start", "change"),
     [
-        ("2026-03-29T01:59:48", "2026-03-29T03:00:00", "2026-03-29T00:59:48Z"),
-        ("2026-03-29T01:59:48", "2026-03-29T02:00:00", "2026-03-29T00:59:48Z"),
-        ("2026-10-25T02:59:48", "2026-10-25T02:00:00", "2026-10-25T00:59:48Z"),
-        ("2026-10-25T02:59:48", "2026-10-25T03:00:00", "2026-10-25T00:59:48Z"),
+        ("2026-03-29T01:59:48", "2026-03-29T03:00:00", "2026-03-29T00:59:48Z", "start"),
+        ("2026-03-29T01:59:48", "2026-03-29T02:00:00", "2026-03-29T00:59:48Z", None),
+        ("2026-10-25T02:59:48", "2026-10-25T02:00:00", "2026-10-25T00:59:48Z", "end"),
+        ("2026-10-25T02:59:48", "2026-10-25T03:00:00", "2026-10-25T00:59:48Z", None),
+        ("2026-03-08T01:59:48", "2026-03-08T03:00:00", "2026-03-08T00:59:48Z", "start"),  # a phone in America
     ],
 )
-def test_time_goes_on_whether_or_not_the_clock_follows_summer_time(read, before, after, start):
+def test_time_goes_on_whether_or_not_the_clock_follows_summer_time(read, before, after, start, change):
     export = read([HEADER, *rows(before), *rows(after)])
-    assert (export.starts_s, len(export.spo2), export.notes) == ((unix_s(start),), 24, ())
+    assert (export.starts_s, len(export.spo2)) == ((unix_s(start),), 24)
+    assert [note.partition(", ")[2] for note in export.notes] == [f"for the {change} of summer time"] * bool(change)
+
+
+def test_an_export_keeps_the_digest_that_stored_nights_know_it_by(read):
+    assert read([HEADER, *rows("2026-01-15T22:00:00")]).digest == "2d86ba0620dc6451"
 
 
 def test_a_date_that_reads_two_ways_stays_open_unless_the_name_settles_it(read):

@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
+from somnod import Channel, Engine
 from somnod.errors import SomnodError
 from somnod.sources.files import text_lines
 from somnod.sources.files.text_rows import Rows
@@ -95,6 +96,10 @@ FORMS = {
     "a month's name": stamped(clock("%d-%b-%Y %X.%f")),
     "a month's name first": stamped(clock('"%B %d, %Y %X.%f"', 0)),
     "date and time apart": stamped(clock("%d.%m.%Y,%X.%f"), "Date,Time"),
+    "the time last, after the values": text(
+        table("bed,nasal_left,Time,Date", "{bed:.0f},{nasal:.3f},{stamp}", clock("%X.%f,%F", 0))
+    ),
+    "a word behind the time": text(table("Time,ok,bed,nasal_left", "{stamp},ok,{bed:.0f},{nasal:.3f}", clock("%X", 0))),
     "stamps that repeat for a second": stamped(clock("%F %X", 0)),
     "stamps that repeat, begun midway": stamped(lambda t: clock("%X", 0)(t + 0.4)),
     "a 16-bit counter that wraps": stamped(lambda t: (round(1000 * t) + 50_000) % 2**16, "time_ms"),
@@ -145,6 +150,14 @@ def test_the_fast_way_of_reading_gives_what_the_careful_way_gives(read, monkeypa
 def test_columns_without_names_go_by_number_from_one(read):
     content = text(["0,2.500", *table(None, "{bed:.0f},{nasal:.3f},{ms}")])  # it starts with a torn line
     assert_clean(*read(content, channels={"bed": 1, "nasal_left": "2"}, time_column=3, time_unit="ms"))
+
+
+def test_the_python_api_takes_its_words_in_any_letter_case(read):
+    options = {"nasal_kind": "FLOW", "polarity": {"Nasal": "Inverted"}, "time_unit": "S"}
+    recording, signals = read(CLEAN, channels={"NASAL": 3}, **options)
+    assert recording.channels == (Channel("nasal", RATE_HZ, "flow", "inverted"),)
+    engines = [Engine([Channel(role, RATE_HZ, "Flow")]).feed({role: signals["nasal"]}) for role in ("NASAL", "nasal")]
+    assert engines[0] == engines[1] != []
 
 
 def test_one_named_column_may_have_decimal_commas(read):
@@ -221,6 +234,7 @@ def test_a_date_that_reads_two_ways_gives_no_start(read):
         (stamped(lambda t: round(25 * t)), {}, "steps by 1 and names no unit; give --time-unit"),
         (stamped(lambda t: round(25_000 * t)), {}, r"steps by 1000 and names no unit.*\n.*such as 0  1000  2000"),
         (stamped(lambda t: round(25 * t), "time_s"), {}, "sampled at 1 Hz"),
+        (stamped(lambda t: f"{45_366.9 + t / 86_400:.6f}"), {}, "counts days as a spreadsheet does; format that"),
         (text([LINES[0], *LINES[:0:-1]]), {}, "does not go forward; sort the rows"),
         (text(table(row="{t:.2f},,")), {}, "no values for bed, nasal_left"),
         ("time_s,bed\n", {}, "no rows of numbers.*It begins with 'time_s,bed'"),

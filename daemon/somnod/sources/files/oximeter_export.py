@@ -17,9 +17,10 @@ from somnod.sources.files.edf_header import looks_like_edf
 from somnod.sources.files.labels import bare, usual_role
 from somnod.sources.files.limits import MAX_DURATION_S
 from somnod.sources.files.options import FileOptions
+from somnod.sources.files.stamps import Stamp
 from somnod.sources.files.text_cells import Dialect, parse_number
 from somnod.sources.files.text_lines import line_batches
-from somnod.sources.files.wall_clock import Stamp, parse_stamp, place_stamps
+from somnod.sources.files.wall_clock import parse_ring_stamp, place_stamps
 
 _NAMES = {
     "date": re.compile("date"),
@@ -83,10 +84,16 @@ def read_oximeter_export(content: Content, label: str) -> OximeterExport:
     spo2, pulse, motion = (_each_second(times_s, column, step_s) for column in columns)
     if np.isnan(spo2).all():
         raise SomnodError("it has no reading of SpO2 in percent")
-    first = stamps[kept[0]]
-    digest = hashlib.sha256(repr((first, times_s.tolist(), np.nan_to_num(columns[0]).tolist())).encode())
+    digest = _digest(stamps[kept[0]], times_s, columns[0])
     notes += content.notes
-    return OximeterExport(spo2, pulse, motion, starts_s, texts[kept[0]], digest.hexdigest()[:16], label, tuple(notes))
+    return OximeterExport(spo2, pulse, motion, starts_s, texts[kept[0]], digest, label, tuple(notes))
+
+
+def _digest(first: Stamp, times_s: np.ndarray, spo2: Samples) -> str:
+    """Stored nights know their exports by it, so the text that is hashed must never change."""
+    stamp = f"time_of_day_s={first.time_of_day_s}, days={first.days}, utc_offset_s={first.utc_offset_s}"
+    text = f"(Stamp({stamp}, has_seconds={first.has_seconds}), {times_s.tolist()}, {np.nan_to_num(spo2).tolist()})"
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def _find_layout(content: Content) -> _Layout | None:
@@ -127,9 +134,9 @@ def _rows(content: Content, layout: _Layout, notes: list[str]) -> Iterator[tuple
         text = f"{cells.get('date', '')} {cells['time']}".strip()
         # A line that is cut off may end within a number.
         is_whole = len(layout.dialect.split(line)) > max(layout.columns.values())
-        if is_whole and (stamp := parse_stamp(text)):
+        if is_whole and (stamp := parse_ring_stamp(text)):
             yield text, stamp, [_reading(cells, name) for name in _RANGES]
-        elif parse_stamp(text) or not math.isnan(_reading(cells, "spo2")):
+        elif parse_ring_stamp(text) or not math.isnan(_reading(cells, "spo2")):
             skipped += 1
     if skipped:
         notes.append(

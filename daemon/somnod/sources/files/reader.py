@@ -8,7 +8,7 @@ from somnod.errors import SomnodError
 from somnod.sources.files.content import Content, blaming
 from somnod.sources.files.edf import EdfRecording
 from somnod.sources.files.edf_header import looks_like_edf
-from somnod.sources.files.options import FileOptions
+from somnod.sources.files.options import FileOptions, with_plain_roles
 from somnod.sources.files.oximeter_export import OximeterExport, is_oximeter_export, read_oximeter_export
 from somnod.sources.files.text import TextRecording
 from somnod.sources.protocols import Recording
@@ -28,7 +28,7 @@ def open_recording(path: str | PathLike[str], **options: Unpack[FileOptions]) ->
     if unknown := options.keys() - FileOptions.__optional_keys__:
         raise TypeError(f"unknown options {sorted(unknown)}; choose from {sorted(FileOptions.__optional_keys__)}")
     with blaming(Path(path)):
-        content = open_content(Path(path))
+        content, options = open_content(Path(path)), with_plain_roles(options)
         if is_oximeter_export(content, options):
             raise SomnodError(
                 "it is an oximeter's export, with no signal of breathing to score;"

@@ -7,7 +7,7 @@ import numpy as np
 
 from somnod.channels import OXIMETER_ROLES, Block, Channel, Samples
 from somnod.sources.files.limits import block_s
-from somnod.sources.files.timeline import STAMP_ROUNDING_S
+from somnod.sources.files.pace import STAMP_ROUNDING_S
 
 _SPO2_HELD_S = 5.0  # oximeters report every 1 to 4 s, and loggers leave the cells between empty
 

@@ -28,6 +28,14 @@ class Signal(NamedTuple):
     detail: str
     transducer: str = ""
     rate_hz: float | None = None
+    aliases: tuple[str, ...] = ()
+    """Other names that --channel knows it by."""
+    usual_name: str | None = None
+    """The name that tells its role, if that is not the label."""
+
+    @property
+    def usual_role(self) -> tuple[Role, int] | None:
+        return usual_role(self.label if self.usual_name is None else self.usual_name)
 
 
 def refusal(cause: str, signals: Sequence[Signal]) -> SomnodError:
@@ -51,12 +59,15 @@ def find_signal(wanted: str | int, signals: Sequence[Signal], flag: str) -> int:
     name = str(wanted).strip()
     if name.isdecimal() and len(name) < 9 and 1 <= int(name) <= len(signals):
         return int(name) - 1
-    for form in (str, words, bare):
-        found = [index for index, signal in enumerate(signals) if form(name) and form(signal.label) == form(name)]
-        if len(found) > 1:
-            raise _ambiguous(found, signals, flag)
-        if found:
-            return found[0]
+    labels = [(index, signal.label) for index, signal in enumerate(signals)]
+    aliases = [(index, alias) for index, signal in enumerate(signals) for alias in signal.aliases]
+    for names in (labels, aliases):
+        for form in (str, words, bare):
+            found = sorted({index for index, each in names if form(name) and form(each) == form(name)})
+            if len(found) > 1:
+                raise _ambiguous(name, found, signals, flag)
+            if found:
+                return found[0]
     raise refusal(f"it has no {name!r}; give {flag}NAME_OR_NUMBER, counting from 1", signals)
 
 
@@ -92,7 +103,7 @@ def make_channel(role: Role, index: int, signals: Sequence[Signal], rate_hz: flo
 
 def _why_none_is_usual(signals: Sequence[Signal]) -> str:
     for signal in signals:
-        if (usual := usual_role(signal.label)) and usual[0] != "spo2":
+        if (usual := signal.usual_role) and usual[0] != "spo2":
             usable = f"{MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz"
             return f"{printable(signal.label)!r} is sampled at {signal.rate_hz:g} Hz, and breathing needs {usable}"
     return "no name in it is that of a breathing signal"
@@ -110,7 +121,7 @@ def _passed_over(signals: Sequence[Signal], chosen: dict[Role, int]) -> Iterator
 
 
 def _role_by_label(signal: Signal) -> Role | None:
-    usual = usual_role(signal.label)
+    usual = signal.usual_role
     return usual[0] if usual else "pulse" if _is_pulse_rate(signal) else None
 
 
@@ -136,7 +147,7 @@ def _is_pulse_rate(signal: Signal) -> bool:
 def _by_label(signals: Sequence[Signal], notes: list[str]) -> dict[Role, int]:
     candidates: dict[Role, list[tuple[int, int]]] = {}
     for index, signal in enumerate(signals):
-        if usual := usual_role(signal.label):
+        if usual := signal.usual_role:
             role, rank = usual
             lowest_hz = MIN_SPO2_RATE_HZ if role == "spo2" else MIN_RATE_HZ
             if signal.rate_hz is None or lowest_hz <= signal.rate_hz <= MAX_RATE_HZ:
@@ -147,13 +158,13 @@ def _by_label(signals: Sequence[Signal], notes: list[str]) -> dict[Role, int]:
     for role, ranked in candidates.items():
         best_rank, best = min(ranked)
         if len(tied := [index for rank, index in ranked if rank == best_rank]) > 1:
-            raise _ambiguous(tied, signals, f"--channel {role}=")
+            raise _ambiguous(signals[best].usual_name or signals[best].label, tied, signals, f"--channel {role}=")
         if others := ", ".join(repr(signals[index].label) for _, index in ranked if index != best):
             notes.append(f"took {signals[best].label!r} as {role}, not {others}; --channel chooses otherwise")
         chosen[role] = best
     return chosen
 
 
-def _ambiguous(indices: Sequence[int], signals: Sequence[Signal], flag: str) -> SomnodError:
+def _ambiguous(name: str, indices: Sequence[int], signals: Sequence[Signal], flag: str) -> SomnodError:
     numbers = " or ".join(str(index + 1) for index in indices)
-    return refusal(f"{signals[indices[0]].label!r} could be number {numbers}; choose with {flag}NUMBER", signals)
+    return refusal(f"{printable(name)!r} could be number {numbers}; choose with {flag}NUMBER", signals)

@@ -1,30 +1,16 @@
-"""From one line to its cells, and from a cell to a number or a time."""
+"""From one line to its cells, and from a cell to a number."""
 
 import csv
 import math
 import re
 import unicodedata
 from collections.abc import Sequence
-from datetime import UTC, date, datetime
 from typing import NamedTuple
 
 _MISSING = frozenset({"-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "inf", "-inf", "ovf"})
 _WITH_UNIT = re.compile(r"([-+]?[\d.,]*\d(?:[eE][-+]?\d+)?)(?:%|°?[^\W\d_]{1,3})?")
 _TIDY = str.maketrans({"\N{MINUS SIGN}": "-"} | dict.fromkeys(" '\N{RIGHT SINGLE QUOTATION MARK}"))
-_CLOCK = re.compile(
-    r"(?:^|[\sT_\[])(?:(\d{1,3}):)?(\d\d?):(\d\d)(?:[.,:](\d+))? ?(?:([ap])\.?m\.?)?"
-    r" ?(?:[a-z]{1,5})? ?(?:[-+ ]\d\d:?\d\d)?\]?$",  # then maybe a zone, an offset or the year
-    re.IGNORECASE,
-)
 _MINUS_BEHIND = re.compile(r"^\((.+)\)$|^(.+)-$")  # a spreadsheet's (1.5) and 1.5-
-_DATE = re.compile(r"(?<![\d.])(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)(?![\d.])")
-_UNZONED_EPOCH = datetime.fromisoformat("1970-01-01")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]{{0,6}}\.?"
-_NAMED_DATES = (  # 14-Mar-2025, and March 14, 2025
-    re.compile(rf"\b(?P<day>\d\d?)\.?[-/ ]{_MONTH}[-/ ](?P<year>\d{{4}})\b", re.IGNORECASE | re.ASCII),
-    re.compile(rf"\b{_MONTH} +(?P<day>\d\d?),? (?P<year>\d{{4}})\b", re.IGNORECASE | re.ASCII),
-)
 _TERMINAL_STAMP = re.compile(r"^\s*(?:\[([-\d:. T]+)\]|([\d:.]+) ->)\s*")
 PLOTTER_LABEL = re.compile(r"\b([^\W\d]\w{0,31}) ?[:=] *(?=[-+.\d]|nan)")
 
@@ -102,71 +88,3 @@ def thousands_marks(columns: Sequence[Sequence[str]], marks: str) -> list[str]:
         return proven and holds(cells, mark) and may_group(cells, mark)
 
     return [next((mark for mark in marks if groups(cells, mark)), "") for cells in columns]
-
-
-def parse_stamp_s(cell: str) -> float | None:
-    """An ISO date and time as Unix time, taken as UTC if it names no zone; any other clock time as time of day."""
-    if moment := _iso_moment(cell):
-        return moment.timestamp() if moment.tzinfo else (moment - _UNZONED_EPOCH).total_seconds()
-    return _time_of_day_s(cell)
-
-
-def parse_moment(stamp: str, line: str) -> datetime | None:
-    """When a row was written, if its stamp or another of its cells gives a date that reads only one way."""
-    moment = _iso_moment(stamp)
-    if moment is None and (day := _plain_date(line)) and (time_s := _time_of_day_s(stamp)) is not None:
-        midnight_s = datetime(day.year, day.month, day.day, tzinfo=UTC).timestamp()
-        moment = datetime.fromtimestamp(midnight_s + time_s, UTC).replace(tzinfo=None)
-    return moment.astimezone() if moment and _plausible(moment) else None
-
-
-def _plausible(day: date) -> bool:
-    """A logger whose clock was never set starts in 1970 or 2000."""
-    return 2000 < day.year < 2200
-
-
-def _iso_moment(cell: str) -> datetime | None:
-    if ":" not in cell[3:] or cell[2] == ":":  # a failed attempt is slow, and a time of day would always fail
-        return None
-    try:
-        return datetime.fromisoformat(cell)
-    except ValueError:
-        return None
-
-
-def _time_of_day_s(cell: str) -> float | None:
-    match = _CLOCK.search(cell)
-    if match is None:
-        return None
-    hours, minutes, seconds, fraction, half = match.groups()
-    hour = int(hours or 0)
-    if half:
-        hour = hour % 12 + 12 * (half.lower() == "p")
-    return 3600 * hour + 60 * int(minutes) + float(f"{seconds}.{fraction or 0}")
-
-
-def _plain_date(line: str) -> date | None:
-    parts = named_date(line) or _numbered_date(line)
-    try:
-        return date(*parts) if parts and _plausible(date(*parts)) else None
-    except ValueError:
-        return None
-
-
-def named_date(line: str) -> tuple[int, int, int] | None:
-    for pattern in _NAMED_DATES:
-        if match := pattern.search(line):
-            return int(match["year"]), _MONTHS.index(match["month"].lower()) + 1, int(match["day"])
-    return None
-
-
-def _numbered_date(line: str) -> tuple[int, int, int] | None:
-    match = _DATE.search(line)
-    if match is None:
-        return None
-    first, second, third = int(match[1]), int(match[3]), int(match[4])
-    if len(match[1]) == 4:
-        return first, second, third
-    if match[2] == "." or first > 12 or first == second:
-        return third, second, first
-    return (third, first, second) if second > 12 else None  # 01/02/2024 reads two ways

@@ -2,15 +2,18 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from datetime import datetime
 from itertools import chain, repeat, zip_longest
 from typing import Literal, NamedTuple
 
 from somnod.errors import SomnodError
+from somnod.sources.files import opensignals
 from somnod.sources.files.labels import usual_role
 from somnod.sources.files.limits import MAX_SIGNALS
 from somnod.sources.files.selection import printable
-from somnod.sources.files.text_cells import PLOTTER_LABEL, Dialect, parse_number, parse_stamp_s, thousands_marks
+from somnod.sources.files.stamps import is_stamp, stamp_columns
+from somnod.sources.files.text_cells import PLOTTER_LABEL, Dialect, parse_number, thousands_marks
 
 Kind = Literal["numbers", "clock times", "text", "empty"]
 
@@ -27,6 +30,10 @@ class Column(NamedTuple):
     kind: Kind
     grouping: str
     examples: tuple[str, ...]
+    sensor: str = ""
+    aliases: tuple[str, ...] = ()
+    usual_name: str | None = None
+    """The name that tells its role, if that is not `name`."""
 
 
 class Layout(NamedTuple):
@@ -40,12 +47,18 @@ class Layout(NamedTuple):
     """Lines before it that are neither blank nor the header."""
     is_labview: bool = False
     rate_hz: float | None = None
-    """As stated in the file."""
+    """As stated in the file, as is the next."""
+    started_at: datetime | None = None
+    has_counter: bool = False
+    """The first column is meant to number the samples."""
+    notes: tuple[str, ...] = ()
 
 
 def find_layout(lines: Sequence[str]) -> Layout:
     if lines and lines[0].startswith("LabVIEW Measurement"):
         return _labview_layout(lines)
+    if header_rows := opensignals.header_length(lines):
+        return _opensignals_layout(lines, header_rows)
     probe = _probe(lines)
     layout = _layout(lines, _dialect(probe))
     unnamed_pair = layout.width <= 2 and layout.dialect.delimiter == "," and not layout.columns[0].name
@@ -65,7 +78,7 @@ def _probe(lines: Sequence[str]) -> list[str]:
 def _kind(cell: str) -> Kind:
     number = parse_number(cell)
     if number is None:
-        return "text" if parse_stamp_s(cell) is None else "clock times"
+        return "clock times" if is_stamp(cell) else "text"
     return "numbers" if number == number else "empty"
 
 
@@ -106,7 +119,12 @@ def _layout(lines: Sequence[str], dialect: Dialect) -> Layout:
     if first_row is None:
         raise _no_table("its lines do not form columns of numbers", lines)
     before = [line for line in lines[:first_row] if re.search(r"\w", line)]
-    names, header_rows = _header(before[-_HEADER_REACH:], dialect, kinds)
+    filled = max(index for index, kind in enumerate(kinds) if kind != "empty") + 1
+    names, header_rows = _header(before[-_HEADER_REACH:], dialect, filled)
+    if not names and "clock times" in kinds:
+        clock = kinds.index("clock times")
+        stamp = stamp_columns(dialect.split(lines[first_row]), clock)
+        names, header_rows = _header_over_split_stamp(before[-_HEADER_REACH:], dialect, filled, stamp, clock)
     if dialect.labelled and not names:
         labels = PLOTTER_LABEL.findall(lines[first_row])
         names = [""] * (width - len(labels)) + labels
@@ -152,9 +170,8 @@ def _is_row(cells: Sequence[str], kinds: Sequence[Kind]) -> bool:
     return any(got == kind for got, kind in found) and all(got in (kind, "empty") for got, kind in found)
 
 
-def _header(lines: Sequence[str], dialect: Dialect, kinds: Sequence[Kind]) -> tuple[list[str], int]:
+def _header(lines: Sequence[str], dialect: Dialect, filled: int) -> tuple[list[str], int]:
     """The names and how many lines they take: the line that names the most roles, else the nearest that fits."""
-    filled = max(index for index, kind in enumerate(kinds) if kind != "empty") + 1
     fitting = [names for line in lines if (names := _names(line.lstrip("#%/ "), dialect, filled))]
     units = fitting.pop() if len(fitting) > 1 and all(map(_UNIT_CELL.fullmatch, fitting[-1])) else None
     if not fitting:
@@ -168,6 +185,20 @@ def _header(lines: Sequence[str], dialect: Dialect, kinds: Sequence[Kind]) -> tu
     ], 2
 
 
+def _header_over_split_stamp(
+    lines: Sequence[str], dialect: Dialect, filled: int, stamp: Sequence[int], clock: int
+) -> tuple[list[str], int]:
+    """As `_header`, where the stamp has fewer names than cells, because it holds the delimiter."""
+    start, stop = min(stamp), max(stamp) + 1
+    for lacking in range(1, len(stamp) if stop - start == len(stamp) else 0):
+        names, header_rows = _header(lines, dialect, filled - lacking)
+        if names:
+            name = " ".join(names[start : stop - lacking])
+            over_stamp = [name if index == clock else "" for index in range(start, stop)]
+            return [*names[:start], *over_stamp, *names[stop - lacking :]], header_rows
+    return [], 0
+
+
 def _names(line: str, dialect: Dialect, count: int) -> list[str] | None:
     if dialect.delimiter is None:
         forms = [line.split(), _SPACED_NAME.findall(line), re.split(r"\s{2,}|[,\t]", line.strip()), [line]]
@@ -178,6 +209,35 @@ def _names(line: str, dialect: Dialect, count: int) -> list[str] | None:
     while names and not names[-1]:
         names.pop()
     return names if len(names) >= count and _value_share(names) <= 0.5 else None
+
+
+def _opensignals_layout(lines: Sequence[str], header_rows: int) -> Layout:
+    rows = lines[header_rows:]
+    body = _layout(rows, _dialect(_probe(rows)))
+    body = body._replace(first_row=header_rows + body.first_row)
+    header = opensignals.read_header(lines[:header_rows])
+    if header is None:
+        return body._replace(notes=("its OpenSignals header is damaged, so it gives neither names nor a rate",))
+    body = body._replace(rate_hz=header.rate_hz, started_at=header.started_at)
+    count = len(header.inputs)
+    if count > len(body.columns) or any(column.kind == "numbers" for column in body.columns[count:]):
+        return body._replace(notes=(f"its OpenSignals header names {count} columns, which do not fit its rows",))
+    columns, notes = list(body.columns), []
+    probed = [cells for cells in map(body.dialect.split, _probe(rows)) if len(cells) == body.width]
+    for index, each in enumerate(header.inputs):
+        usual_name = each.usual_name
+        role = usual_role(usual_name)
+        if role and role[0] == "spo2" and "%" not in each.label and not _is_saturation(row[index] for row in probed):
+            usual_name = ""
+            notes.append(f"column {index + 1} holds no SpO2 in percent, but what may be the sensor's raw light")
+        columns[index] = columns[index]._replace(
+            name=each.label, sensor=each.sensor, aliases=(each.column, each.sensor), usual_name=usual_name
+        )
+    return body._replace(columns=tuple(columns), has_counter=header.has_counter, notes=tuple(notes))
+
+
+def _is_saturation(cells: Iterable[str]) -> bool:
+    return 50 <= max(parse_number(cell) or 0 for cell in cells) <= 100
 
 
 def _labview_layout(lines: Sequence[str]) -> Layout:

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
 from somnod.channels import Samples
+from somnod.sources.files.clock_column import ClockColumn
 from somnod.sources.files.content import Content
 from somnod.sources.files.selection import printable
-from somnod.sources.files.text_cells import parse_number, parse_stamp_s
+from somnod.sources.files.text_cells import parse_number
 from somnod.sources.files.text_layout import Layout, is_labview_heading
 from somnod.sources.files.text_lines import line_batches
 
@@ -22,18 +22,19 @@ class Rows:
     """One pass over a file. It yields arrays with one column for each of `wanted`, and NaN for a missing value.
 
     With `timed`, the first of them is the time, and a row without one is skipped. Otherwise a row's position
-    is its time, so a damaged row keeps its place.
+    is its time, so a damaged row keeps its place. `clock` reads a time that is no plain number.
     """
 
-    def __init__(self, content: Content, layout: Layout, wanted: Sequence[int], *, timed: bool) -> None:
+    def __init__(
+        self, content: Content, layout: Layout, wanted: Sequence[int], *, timed: bool, clock: ClockColumn | None = None
+    ) -> None:
         self._content = content
         self._layout = layout
         self._wanted = wanted
         self._timed = timed
+        self._clock = clock
+        self._numbered = wanted[1:] if clock else wanted
         self._is_grouped = any(layout.columns[index].grouping for index in wanted)
-        clocks = {index: _stamp_s for index in wanted if layout.columns[index].kind == "clock times"}
-        # numpy's own parser comes first. It is the faster, but knows neither empty cells nor units.
-        self._converters: tuple[Any, ...] = (clocks, dict.fromkeys(wanted, _number) | clocks)
         self._skipped = layout.title_rows
         self._first_skipped = ""
         self._unreadable_cells = 0
@@ -90,11 +91,15 @@ class Rows:
             return None
         if delimiter != "," and "," in lines[0]:
             lines = [line.replace(",", ".") for line in lines]
-        for converters in self._converters:
+        # numpy's own parser comes first. It is the faster, but knows neither empty cells nor units.
+        for converter in (None, _number):
             with suppress(ValueError):
                 values = np.loadtxt(
-                    lines, delimiter=delimiter, usecols=self._wanted, converters=converters, comments=None, ndmin=2
+                    lines, delimiter=delimiter, usecols=self._numbered, converters=converter, comments=None, ndmin=2
                 )
+                if self._clock:
+                    times_s = np.array([self._clock.seconds(line.split(delimiter)) for line in lines], np.float64)
+                    values = np.column_stack((times_s, values))
                 placed = np.isfinite(values[:, :1] if self._timed else values).any(axis=1)
                 return values if placed.sum() == len(lines) and not np.isinf(values).any() else None
         return None
@@ -126,12 +131,8 @@ class Rows:
         ):
             return None
         cells += [""] * (len(columns) - len(cells))
-        values = [
-            parse_stamp_s(cells[index])
-            if columns[index].kind == "clock times"
-            else parse_number(cells[index], columns[index].grouping)
-            for index in self._wanted
-        ]
+        values = [self._clock.seconds(cells)] if self._clock else []
+        values += [parse_number(cells[index], columns[index].grouping) for index in self._numbered]
         if self._timed and (values[0] is None or math.isnan(values[0])):
             return None
         unreadable = values.count(None)
@@ -145,15 +146,8 @@ class Rows:
         self._first_skipped = self._first_skipped or line.strip()
 
 
-def _stamp_s(cell: str) -> float:
-    return _or_fail(parse_stamp_s(cell.strip()))
-
-
 def _number(cell: str) -> float:
-    return _or_fail(parse_number(cell.strip()))
-
-
-def _or_fail(value: float | None) -> float:
+    value = parse_number(cell.strip())
     if value is None:
         raise ValueError("the batch holds text")
     return value

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import get_args
 
+from somnod.channels import MAX_RATE_HZ, Samples, choose
 from somnod.errors import SomnodError
 from somnod.sources.files.labels import words
 from somnod.sources.files.options import FileOptions, TimeUnit
 from somnod.sources.files.selection import Signal, find_signal, refusal
 from somnod.sources.files.text_layout import Column
+from somnod.sources.files.timeline import usual_repeats, usual_step
 
 _UNITS_S = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
 _UNIT_WORDS = {
@@ -21,6 +23,7 @@ _UNIT_WORDS = {
 }
 _TIME_WORDS = "(elapsed|unix|epoch|sample|rel|relative)?(t|time|timestamp|ts|datetime|zeit|xvalue|)(utc)?"
 _UNIX_TIMES_S = (1e9, 4e9)  # the years 2001 to 2096
+_SPREADSHEET_DAYS = (36_892, 71_590)  # the same years
 _SLOWEST_STEP_S = 0.25
 _PLAIN_STEPS_MS = (2, 250)  # a step of 1 may be a second, a millisecond or a row; 1000 a second or a millisecond
 
@@ -37,17 +40,24 @@ def find_time_column(columns: Sequence[Column], listed: Sequence[Signal], option
     return next(iter(counts + clocks), None)
 
 
-def time_unit_s(column: Column, first: float, step: float, options: FileOptions, notes: list[str]) -> float | None:
-    """From the flag, the column's name, or the only unit that makes sense of the first stamp and the usual step."""
-    if column.kind == "clock times":
-        return 1.0
+def time_unit_s(column: Column, stamps: Samples, options: FileOptions, notes: list[str]) -> float | None:
+    """From the flag, the column's name, or the only unit that makes sense of the first stamps."""
     if unit := options.get("time_unit"):
-        if unit not in get_args(TimeUnit):
-            raise SomnodError(f"unknown time unit {unit!r}; choose from {', '.join(get_args(TimeUnit))}")
-        return _UNITS_S[unit]
+        return _UNITS_S[choose("time unit", unit, get_args(TimeUnit))]
     if named := _named_unit(column.name):
         return _UNITS_S[named]
-    if column.name == "X_Value" or 0 < step <= _SLOWEST_STEP_S:
+    first, step = float(stamps[0]), usual_step(stamps)
+    row_step = step / usual_repeats(stamps)
+    if column.name == "X_Value" or (unix_moment(first) and row_step <= _SLOWEST_STEP_S):
+        return 1.0
+    if _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1] and row_step < 1 / MAX_RATE_HZ:
+        raise SomnodError(
+            f"its time, {first:.10g}, counts days as a spreadsheet does; format that column as a date and a time"
+            " with seconds before saving it, or give --rate"
+        )
+    if step <= _SLOWEST_STEP_S:
+        if 60 * row_step <= _SLOWEST_STEP_S:
+            notes.append("took the time column as seconds; if it counts minutes, name it time_min or give --rate")
         return 1.0
     if _PLAIN_STEPS_MS[0] <= step <= _PLAIN_STEPS_MS[1] and first * _UNITS_S["ms"] < _UNIX_TIMES_S[0]:
         notes.append(f"took the time column as milliseconds, since it steps by {step:g}; --time-unit says otherwise")
