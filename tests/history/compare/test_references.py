@@ -25,6 +25,13 @@ def table(header=HEADER, row="{0},{1},{2}\n"):
     return header + "".join(row.format(*each) for each in ROWS)
 
 
+def timed(form, start=START):
+    def at(time_s):
+        return form.format(start + timedelta(seconds=time_s))
+
+    return "start,end,type\n" + "".join(f"{at(a)},{at(a + b)},{c}\n" for a, b, c in ROWS)
+
+
 def scored_event(concept, start, duration, kind="Respiratory|Respiratory"):
     return (
         f"<ScoredEvent>\n<EventType>{kind}</EventType><EventConcept>{concept}</EventConcept>"
@@ -85,6 +92,10 @@ FORMS = {
     "thousands": table(row='"{0:,}",{1},{2}\n'),
     "ends in ms": "start_ms,end_ms,label\n" + "".join(f"{1000 * a},{1000 * (a + b)},{c}\n" for a, b, c in ROWS),
     "dates": HEADER + "".join(f"{START + timedelta(seconds=a)},{b},{c}\n" for a, b, c in ROWS),
+    "dates from a spreadsheet": timed("{:%H:%M:%S.%f %d.%m.%Y}"),
+    "times on the clock": timed("{:%I:%M:%S.%f %p}"),
+    "times from the start": timed("{:%H:%M:%S.%f}", START.replace(hour=0, minute=0)),
+    "copied from a terminal": table(row="{0},{1},\x1b[31m{2}\x1b[0m\n"),
     "gzip": gzip.compress(table().encode()),
     "NSRR": nsrr(),
     "NSRR saved as UTF-16": ("\n" + nsrr()).encode("utf-16"),
@@ -160,6 +171,18 @@ def test_resmed_marks_the_end_of_an_event_and_watches_the_whole_day(read):
         read(content, started_at=START + timedelta(days=2))
 
 
+def test_times_that_fit_both_ways_or_no_start_need_the_offset(read):
+    start = START.replace(hour=0, minute=2)
+    content = timed("{:%H:%M:%S.%f}", start)
+    with pytest.raises(SomnodError, match=r"both fit .* --reference-offset 0 if .* or -120 if they are on the clock"):
+        read(content, started_at=start)
+    assert read(content, started_at=start, offset_s=-120).events == EVENTS
+    with pytest.raises(SomnodError, match="the recording has no start; give --reference-offset"):
+        read(FORMS["times on the clock"], started_at=None)
+    assert read(FORMS["times on the clock"], started_at=None, offset_s=-85_800).events == EVENTS
+    assert read(FORMS["times from the start"], started_at=None, offset_s=0).events == EVENTS
+
+
 def test_alignment(read):
     later = START + timedelta(seconds=1000)
     reference = read(edf(), started_at=later)
@@ -213,7 +236,11 @@ REFUSALS = {
     "name them onset_s": "from,to,what\n10,30,apnea\n",
     "line 3: the onset is 'soon'": HEADER + "1,10,apnea\nsoon,10,apnea\n",
     "line 2: the onset is '#DIV/0!'": HEADER + "#DIV/0!,10,apnea\n",
-    "line 2: the onset is '01:10:00'": HEADER + "01:10:00,10,apnea\n",
+    "neither fits the recording": HEADER + "01:10:00,10,apnea\n",
+    "line 2: the onset is '01:10', which lacks": HEADER + "01:10,10,apnea\n",
+    "line 2: .*3/14/2025 23:55', which lacks the hours or the seconds": HEADER + "3/14/2025 23:55,10,apnea\n",
+    "line 2: .*whose date reads two ways": HEADER + "3/4/2025 23:55:00,10,apnea\n",
+    "line 3: .*unlike the times before it": HEADER + "5,10,apnea\n00:01:00,10,apnea\n",
     "line 2: the duration is 'long'": HEADER + "1,long,apnea\n",
     "line 2: .*-5.0 s, which is impossible": HEADER + "1,-5,apnea\n",
     "line 2: it has no type": HEADER + "1,5\n",

@@ -1,6 +1,7 @@
 """What each format of a scoring is read into, and the limits that they share. docs/compare.md states the limits."""
 
 import math
+import re
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
@@ -13,6 +14,7 @@ MAX_TEXT_BYTES = 16 * 2**20  # a night of 1,500 events and epochs takes about 0.
 MAX_ANNOTATIONS = 200_000  # 14 days hold 40,320 epochs
 EPOCH_S = 30.0
 SHORTEST_EVENT_S = 10.0
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")  # from a terminal; its "m" would read as a mixed apnea
 
 
 class Annotation(NamedTuple):
@@ -32,6 +34,8 @@ class AnnotationFile:
     """The clock time of that moment, where the date is withheld."""
     needs_start: bool = False
     """The onsets were dates and times, so they say nothing about a recording that has no start."""
+    has_clock_onsets: bool = False
+    """The onsets were like 01:10:00, which may be on the clock or from the start."""
     watched_s: float = 0.0
     """For how long from its start the file is known to list every event, even if there was none."""
     notes: list[str] = field(default_factory=list)
@@ -51,7 +55,7 @@ def read_text(content: Content) -> str:
         raise SomnodError(f"it is larger than the limit of {MAX_TEXT_BYTES // 2**20} MiB for a scoring in XML or CSV")
     if content.cut_short:
         raise SomnodError("its gzip compression is cut short; copy the file again")
-    text = raw.decode(guess_encoding(raw), errors="replace")
+    text = _COLOUR_CODE.sub("", raw.decode(guess_encoding(raw), errors="replace"))
     return text.replace("\ufeff", "").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 

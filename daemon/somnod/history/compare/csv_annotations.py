@@ -5,13 +5,13 @@ import io
 import math
 import re
 from collections.abc import Iterator
-from datetime import datetime
 from itertools import islice
 from typing import NamedTuple
 
 from somnod.errors import SomnodError
 from somnod.history.compare.annotations import MAX_ANNOTATIONS, AnnotationFile, shortened
 from somnod.history.compare.labels import meaning, words
+from somnod.sources.files.stamps import DAY_S, is_stamp, parse_stamp
 from somnod.sources.files.text_cells import parse_number, thousands_marks
 
 _COMMENT = re.compile(r"#(?![A-Z][A-Z/0]+[!?]|N/A)")  # a spreadsheet's error, such as #VALUE!, is a bad row
@@ -32,8 +32,9 @@ _UNITS_S = {
     **dict.fromkeys(("h", "hours"), 3600.0),
 }
 _WITH_UNIT = re.compile(r"(.*?[\d.,]) ?([a-z]*)", re.IGNORECASE)
+_DATE_LIKE = re.compile(r"\d+([-/.])\w+\1\d+|(?<![-+.,\d])(19|20)\d\d")
+_HOW_TO_GIVE_A_TIME = "give seconds from the start, or a date and time such as 2026-01-31 23:10:05"
 _LENGTH = re.compile(r"(?:(\d\d?):)?(\d\d?):(\d\d(?:[.,]\d+)?)")
-_ISO_MOMENT = re.compile(r"\d{4}-\d\d-\d\d[T ]\d")
 
 
 class _Column(NamedTuple):
@@ -67,7 +68,7 @@ def read_csv_annotations(text: str) -> AnnotationFile:
     for row in rows:
         label = _label(row, columns)
         try:
-            if not meaning(label) and not re.match(r"[-+.,]?\d", row.cell(columns["onset"])):
+            if not meaning(label) and not re.match(r"[-+.,]?\d|.*\d:\d\d", row.cell(columns["onset"])):
                 skipped.append(row.line_number)  # a repeated header, a row of units or a total
             elif layout.delimiter == "," and any(row.cells[layout.width :]):
                 raise SomnodError(f"it has over {layout.width} cells; put quotes around a cell that holds a comma")
@@ -175,20 +176,32 @@ def _add(found: AnnotationFile, row: _Row, columns: dict[str, _Column], label: s
         duration_s = _duration_s(cell, columns["duration"])
     elif cell := row.cell(columns.get("end")):
         duration_s = round(_instant_s(found, cell, columns["end"], "end") - onset_s, 6)
+        if found.has_clock_onsets and duration_s < -DAY_S / 2:
+            duration_s += DAY_S
     found.add(onset_s, duration_s, label)
 
 
 def _instant_s(found: AnnotationFile, cell: str, column: _Column, what: str) -> float:
-    is_moment = bool(_ISO_MOMENT.match(cell))
-    if found.annotations and is_moment != found.needs_start and cell:
-        raise SomnodError(f"the {what} is {shortened(cell)!r}, unlike those above it; use seconds or dates, not both")
-    if not is_moment:
+    stamp = parse_stamp(cell) if is_stamp(cell) else None
+    is_moment = bool(stamp and _DATE_LIKE.search(cell))
+    is_clock = bool(stamp) and not is_moment
+    quoted = f"the {what} is {shortened(cell)!r}"
+    is_first = not found.annotations and what == "onset"
+    if cell and not is_first and (is_moment, is_clock) != (found.needs_start, found.has_clock_onsets):
+        raise SomnodError(f"{quoted}, unlike the times before it; use seconds, times or dates, but only one of them")
+    if stamp is None:
         return _seconds(cell, column, what)
-    try:
-        moment = datetime.fromisoformat(cell).astimezone()
-    except (ValueError, OverflowError):
-        raise SomnodError(f"the {what} is {shortened(cell)!r}, which is not a date and time") from None
-    found.started_at, found.needs_start = found.started_at or moment, True
+    if not (stamp.has_hours and stamp.has_seconds):
+        raise SomnodError(f"{quoted}, which lacks the hours or the seconds; {_HOW_TO_GIVE_A_TIME}")
+    found.needs_start, found.has_clock_onsets = is_moment, is_clock
+    if is_clock:
+        return stamp.time_of_day_s
+    days = {day for day in stamp.days if day}
+    if len(days) != 1 or stamp.time_of_day_s >= DAY_S:
+        cause = "whose date reads two ways" if len(days) > 1 else "which is not a date and time"
+        raise SomnodError(f"{quoted}, {cause}; {_HOW_TO_GIVE_A_TIME}")
+    moment = stamp.on(days.pop())
+    found.started_at = found.started_at or moment
     return (moment - found.started_at).total_seconds()
 
 
@@ -203,7 +216,6 @@ def _seconds(cell: str, column: _Column, what: str) -> float:
     number = parse_number(match[1], column.thousands_mark) if match else None
     unit_s = _UNITS_S.get(match[2].lower()) if match and match[2] else column.unit_s
     if number is None or unit_s is None or math.isnan(number):
-        # A time such as 01:10:00 may be on the clock or from the start, so it is not guessed.
-        remedy = "" if what == "duration" else " from the start, or a date and time such as 2026-01-31 23:10:05"
-        raise SomnodError(f"the {what} is {shortened(cell)!r}; give seconds{remedy}")
+        remedy = "give seconds" if what == "duration" else _HOW_TO_GIVE_A_TIME
+        raise SomnodError(f"the {what} is {shortened(cell)!r}; {remedy}")
     return number * unit_s

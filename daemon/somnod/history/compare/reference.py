@@ -19,6 +19,7 @@ from somnod.history.compare.annotations import (
     read_text,
     shortened,
 )
+from somnod.history.compare.clock_onsets import place_clock_onsets
 from somnod.history.compare.csv_annotations import read_csv_annotations
 from somnod.history.compare.edf_annotations import read_edf_annotations
 from somnod.history.compare.labels import Stage, is_other_finding, meaning
@@ -27,8 +28,8 @@ from somnod.records import EventType
 from somnod.sources.files.content import blaming
 from somnod.sources.files.edf_header import looks_like_edf
 from somnod.sources.files.reader import open_content
+from somnod.sources.files.stamps import DAY_S
 
-_DAY_S = 86_400
 _LISTED_LABELS = 8
 
 
@@ -72,7 +73,9 @@ def read_reference(
     """Read the scoring of a recording that has this length and start. `offset_s` overrides the start times."""
     with blaming(path):
         found = _read_annotations(path)
-        if offset_s is None:
+        if found.has_clock_onsets:
+            offset_s = place_clock_onsets(found, duration_s, started_at, offset_s)
+        elif offset_s is None:
             offset_s = _offset_s(found, started_at)
         events, stages, ignored = _sorted_out(found, offset_s)
         is_scored = bool(events or found.watched_s or any(map(is_other_finding, ignored)))
@@ -128,7 +131,7 @@ def _offset_s(found: AnnotationFile, started_at: datetime | None) -> float:
         found.notes.append("the recording has no start time; took it to start with the reference")
     elif started_at and found.time_of_day_s is not None:
         own_s = 3600 * started_at.hour + 60 * started_at.minute + started_at.second
-        if later_s := (found.time_of_day_s - own_s + _DAY_S / 2) % _DAY_S - _DAY_S / 2:
+        if later_s := (found.time_of_day_s - own_s + DAY_S / 2) % DAY_S - DAY_S / 2:
             found.notes.append(
                 "took the reference to start with the recording, although its clock time differs; "
                 f"--reference-offset {later_s:g} aligns the clocks"
