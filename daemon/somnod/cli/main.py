@@ -24,7 +24,7 @@ COMMANDS = {
     "serve": "Show stored nights on the page, without sensors.",
     "report": "Write a report to print.",
     "export": "Write a night as EDF+, CSV or JSON.",
-    "import": "Score and store a recording, or attach a ring oximeter's export.",
+    "import": "Score and store recordings or folders, and attach ring oximeters' exports.",
     "rescore": "Score stored nights again from their raw signals.",
     "backup": "Copy the data folder, also while the daemon runs.",
     "delete": "Delete a night.",

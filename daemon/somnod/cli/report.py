@@ -9,7 +9,6 @@ from somnod.cli.data_options import data_options
 from somnod.cli.file_names import check_ending
 from somnod.config.schema import Config
 from somnod.history.choosing import find_night
-from somnod.storage.private_files import give_to_folders_owner
 from somnod.storage.store import Store
 
 _DATE = click.DateTime(["%Y-%m-%d"])
@@ -48,5 +47,4 @@ def command(
         report = render_report(store, nights, name=config.name)
     path = output or Path(report.file_name)
     write_report(report, path)
-    give_to_folders_owner(path)  # or after `sudo somnod report`, the user's browser could not open it
     click.echo(f"Wrote {path}")

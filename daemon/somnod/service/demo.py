@@ -12,6 +12,7 @@ from typing import Self
 from somnod.channels import Channel
 from somnod.config.schema import Config
 from somnod.errors import SomnodError
+from somnod.history.choosing import night_date
 from somnod.history.importing import import_recording
 from somnod.sources.simulator.nights import night_script
 from somnod.sources.simulator.simulation import Simulation
@@ -71,7 +72,7 @@ class PastNights:
     def missing(self) -> list[date]:
         with Store(self._config.data_dir) as store:
             starts_s = [night.summary.start_s for night in store.nights() if not night.ongoing]
-        stored = {datetime.fromtimestamp(start_s).astimezone().date() for start_s in starts_s}
+        stored = {night_date(start_s) for start_s in starts_s}
         return [evening for evening in self._evenings if evening not in stored]
 
     def wait(self, on_progress: Callable[[float], None]) -> None:

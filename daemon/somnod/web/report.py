@@ -21,6 +21,7 @@ from somnod.history.importing import import_recording
 from somnod.sources.protocols import Recording
 from somnod.storage import raw
 from somnod.storage.night_rows import StoredNight
+from somnod.storage.private_files import give_to_folders_owner
 from somnod.storage.store import Store
 from somnod.web import labels, words
 from somnod.web.bundle import report_bundle
@@ -55,6 +56,7 @@ def write_report(report: Report, path: Path) -> None:
     try:
         with open(path, "w", encoding="utf-8", opener=functools.partial(os.open, mode=0o600)) as file:
             file.write(report.html)
+        give_to_folders_owner(path)  # or after `sudo`, the user's browser could not open it
     except OSError as error:
         raise SomnodError(f"cannot write the report to {path}: {error.strerror}") from error
 
