@@ -130,7 +130,9 @@ def test_a_servers_certificate_is_no_authority(reach_both, ca):
 
 def test_a_certificate_with_its_authoritys_name_gets_the_manuals_warning(reach_both, tmp_path):
     namesake = Certificate.authority(tmp_path, NAME)
-    assert_refused(reach_both(namesake.issue(NAME), NAME, namesake), "must differ")
+    # As Debian 12's openssl makes it. Newer ones add key identifiers, which tell the two apart.
+    server = namesake.issue(NAME, extensions="subjectKeyIdentifier = none\nauthorityKeyIdentifier = none")
+    assert_refused(reach_both(server, NAME, namesake), "must differ")
 
 
 def test_a_key_in_place_of_the_certificate_is_explained(ca):
