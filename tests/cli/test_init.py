@@ -84,7 +84,7 @@ def test_it_finds_two_boards_among_other_devices_and_check_config_accepts_the_fi
     night = Simulation("breathe 2m", [Channel("nasal_left", 50), Channel("nasal_right", 50)])
     headset = stack.enter_context(FakeBoard(tmp_path / "headset", night)).start()
     plugged_in += [headset.port, chatter("gps", b"$GPGGA,,,,0*66\r\n"), chatter("film", FRAMES, termios.B57600)]
-    result = run("--name", 'Zoë "Z"', "--nasal-kind", "pyroelectric")
+    result = run("--name", 'Zoë "Z"', "--nasal-kind", "Pyroelectric")
     assert result.exit_code == 0, result.output
     assert "gps sends text" in result.output
     assert "nasal_left, nasal_right (a guess" in result.output

@@ -38,11 +38,11 @@ def command(
     # Imports stand where they are needed, so that neither --help nor a refusal waits for scipy.
     from somnod.sources.files.reader import open_recording
 
+    if report_path:
+        check_report_path(report_path, [file])
     limits = load_config(config_path, secrets=False).alerts if config_path else None
     with progress_bar(f"Scoring {file.name}") as on_progress:
         recording = open_recording(file, **options)
-        if report_path:
-            check_report_path(report_path, [file])
         from somnod.history.analyze import analyze_recording
 
         analysis = analyze_recording(recording, limits=limits, on_progress=on_progress, summary_only=not as_json)

@@ -61,7 +61,7 @@ _NEW_CONFIG_OPTIONS = ("name", "ports", "formats", "baud", "channels", "nasal_ki
     "--format",
     "formats",
     multiple=True,
-    type=click.Choice(["auto", *FIXED_FORMATS]),
+    type=click.Choice(["auto", *FIXED_FORMATS], case_sensitive=False),
     help="For an oximeter that must be asked to send. Give it once for each --port, in their order.",
 )
 @click.option("--baud", type=click.IntRange(300, 12_000_000), metavar="RATE", help="Try this baud rate only.")
@@ -72,7 +72,11 @@ _NEW_CONFIG_OPTIONS = ("name", "ports", "formats", "baud", "channels", "nasal_ki
     help=f"What each column is: {', '.join(ROLES)} or skip. Repeat it for each board.",
 )
 @click.option(
-    "--nasal-kind", type=click.Choice(NASAL_KINDS), default="cantilever", show_default=True, help="The nasal sensors."
+    "--nasal-kind",
+    type=click.Choice(NASAL_KINDS, case_sensitive=False),
+    default="cantilever",
+    show_default=True,
+    help="The nasal sensors.",
 )
 @click.option("--force", is_flag=True, help="Replace the file if it exists, and keep the old one as FILE.bak.")
 @click.option(

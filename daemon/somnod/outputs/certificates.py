@@ -8,13 +8,8 @@ from typing import Any
 
 # OpenSSL's X509_V_ERR_ codes.
 _NOT_YET_VALID, _EXPIRED, _SELF_SIGNED, _OTHER_HOST, _OTHER_ADDRESS = 9, 10, 18, 62, 64
-_UNKNOWN_AUTHORITY = (
-    2,
-    7,
-    19,
-    20,
-    21,
-)  # 7, a bad signature, comes of an authority that was made anew with its old name
+# 7, a bad signature, comes of an authority that was made anew with its old name.
+_UNKNOWN_AUTHORITY = (2, 7, 19, 20, 21)
 _SIGNER_IS_NO_AUTHORITY = (24, 32, 79)
 
 
