@@ -58,7 +58,9 @@ def test_after_hours_of_trouble_influxdb_has_every_point_once_and_no_alert_has_w
     times_s = [row["time"] for row in influx.query("SELECT * FROM vitals")]
     assert np.diff(times_s) == pytest.approx(5, abs=0.002)
     assert 0 <= daemon.records(Vitals)[-1].time_s - times_s[-1] + 0.002 < 5
-    assert len(influx.accepted) == len(set(influx.accepted))
+    records = [line for line in influx.accepted if not line.startswith("check,")]
+    assert len(records) == len(set(records))
+    assert len(influx.query('SELECT * FROM "check"')) <= 2  # they replace one another for half an hour
     assert [row["state"] for row in influx.query("SELECT * FROM alert")] == ["raised"] * 4
 
 
