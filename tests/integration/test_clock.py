@@ -21,6 +21,8 @@ class Clock:
         self.set(error_s)
         self.program = patched(f"""
             import pathlib, time
+            from somnod.outputs.influx import forwarder
+            forwarder.FORWARD_EVERY_S = 0.1
             def offset_s(index):
                 return float(pathlib.Path({str(self._file)!r}).read_text().split()[index])
             wall, clock = time.time, time.clock_gettime
@@ -46,6 +48,7 @@ def test_a_step_in_the_middle_of_a_pause_corrects_the_past_and_changes_no_durati
     daemon.wait_connected()
     board.hurry_to(201)
     subscriber.wait("alert", 2, state="raised")
+    influx.wait("SELECT * FROM event WHERE time < now() + 1d")
     clock.set(0)
     daemon.wait_logged("The system clock was set")
     board.hurry_to(260)
@@ -62,7 +65,7 @@ def test_a_step_in_the_middle_of_a_pause_corrects_the_past_and_changes_no_durati
     alerts = subscriber.payloads("alert")
     assert [alert["state"] for alert in alerts] == ["raised", "cleared"] * 2
     assert unix_s(alerts[3]["time"]) - unix_s(alerts[3]["raised"]) == pytest.approx(33, abs=6)
-    points = influx.query(f"SELECT * FROM event WHERE time > {round(began_s)}s AND time < {round(began_s + 3600)}s")
+    points = influx.query("SELECT * FROM event WHERE time < now() + 1d")
     assert [point["time"] for point in points] == pytest.approx([each.onset_s for each in events], abs=0.002)
 
 

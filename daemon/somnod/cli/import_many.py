@@ -213,7 +213,7 @@ class _Batch:
         self.counts[result] += 1
         if result == "failed":
             self._failed.append(path)
-        text = text.removeprefix(f"{path}: ")
+        text = text.removeprefix(f"{path}: ").removesuffix(".")
         click.echo(f"[{self.counts.total()}/{self._file_count}] {_shown(path)}: {result}: {text}.", err=True)
 
 
