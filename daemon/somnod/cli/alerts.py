@@ -14,6 +14,7 @@ from somnod.history.choosing import find_night, local_time
 from somnod.records import AlertKind
 from somnod.storage.alert_history import StoredAlert, read_alerts
 from somnod.storage.store import Store
+from somnod.text import printable_only
 
 _HEADINGS = ("Raised", "Kind", "Severity", "Lasted", "Marks", "Message")
 _EARLIEST_YEAR = 1900  # the year 1 has no Unix time
@@ -63,7 +64,7 @@ def _table(alerts: Sequence[StoredAlert]) -> str:
 
 def _row(alert: StoredAlert) -> tuple[str, ...]:
     # A message can quote what a port sent, which must not steer the terminal.
-    message = "".join(letter if letter.isprintable() else " " for letter in alert.message)
+    message = printable_only(alert.message, " ")
     raised = f"{local_time(alert.raised_s):%Y-%m-%d %H:%M:%S}"
     return raised, alert.kind, alert.severity, _lasted(alert), _marks(alert), message
 

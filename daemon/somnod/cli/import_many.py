@@ -23,6 +23,7 @@ from somnod.sources.files.options import FileOptions
 from somnod.sources.files.oximeter_export import OximeterExport
 from somnod.storage.database import StoreError
 from somnod.storage.store import Store
+from somnod.text import printable_only
 
 _Result: TypeAlias = Literal["imported", "attached", "already stored", "overlapping", "skipped", "failed"]
 _RESULTS: tuple[_Result, ...] = ("imported", "attached", "already stored", "overlapping", "skipped", "failed")
@@ -219,7 +220,7 @@ class _Batch:
 
 def _shown(path: Path) -> str:
     """A name on a memory card must not be able to steer the terminal."""
-    return "".join(letter if letter.isprintable() else "?" for letter in click.format_filename(path))
+    return printable_only(click.format_filename(path), "?")
 
 
 def _counted(count: int, noun: str) -> str:

@@ -15,6 +15,7 @@ from somnod.history.choosing import day_start_s, local_time, night_date
 from somnod.history.export import night_json
 from somnod.storage.night_rows import StoredNight
 from somnod.storage.store import Store
+from somnod.text import printable_only
 from somnod.web import grade_words
 
 _TEXT_COLUMNS = ("Evening", "Band", "")
@@ -99,7 +100,7 @@ def _figure(layout: str, value: float | None) -> str:
 
 def _remarks(night: StoredNight) -> str:
     # A note must not be able to steer the terminal.
-    note = "".join(letter if letter.isprintable() else " " for letter in night.note[:_REMARK_LENGTH])
+    note = printable_only(night.note[:_REMARK_LENGTH], " ")
     remarks = (
         "ongoing" if night.ongoing else "nap" if night.summary.is_nap else "",
         "" if night.origin == "live" else night.origin,

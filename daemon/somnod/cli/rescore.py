@@ -9,7 +9,7 @@ from somnod.cli.data_options import data_options
 from somnod.cli.progress import progress_bar
 from somnod.config.schema import Config
 from somnod.errors import SomnodError
-from somnod.history.choosing import find_night, night_date
+from somnod.history.choosing import find_night, night_title
 from somnod.storage.database import StoreError
 from somnod.storage.night_rows import StoredNight
 from somnod.storage.store import Store
@@ -43,7 +43,7 @@ def command(nights: tuple[str, ...], config: Config, everything: bool) -> None:
 
 def _rescore(store: Store, config: Config, night: StoredNight) -> Night:
     require_at_rest(config.data_dir, night)
-    title = f"Night {night.id} ({night_date(night.summary.start_s)})"
+    title = night_title(night).capitalize()
     with progress_bar(title) as on_progress:
         from somnod.history.rescoring import rescore_night  # this late so that --help need not wait for scipy
 

@@ -11,7 +11,7 @@ from somnod.records import AlertKind, Severity, shifted
 from somnod.status import AlertNotice
 from somnod.storage import entries
 from somnod.storage.night_rows import StoredNight
-from somnod.storage.runs import Origin, Run, StoredRun, select_runs
+from somnod.storage.runs import Origin, Run, StoredRun, load_runs, select_runs
 from somnod.storage.store import Store
 
 
@@ -46,7 +46,7 @@ def read_alerts(store: Store, *, since_s: float = -math.inf, night: StoredNight 
     """Those raised from `since_s` on, oldest first; with a night, only those that were up during it."""
     with store.database.reading() as connection:
         runs, from_s = select_runs(connection), since_s
-        open_since_s = _open_since_s(connection, runs)
+        open_since_s = {step.id: step.raised_s for step in left_raised(connection)}
         if night:
             # What was up at its start has a later step or is still open, and says how far back to read.
             runs, start_s = _runs_for(night, runs), night.summary.start_s
@@ -61,15 +61,15 @@ def read_alerts(store: Store, *, since_s: float = -math.inf, night: StoredNight 
     return sorted(wanted, key=lambda alert: alert.raised_s)
 
 
-def _open_since_s(connection: Connection, runs: Sequence[StoredRun]) -> dict[str, float]:
-    """When each alert that is still open was raised, by its id."""
-    anchors_s = {stored.id: stored.run.anchor_s for stored in runs}
-    rows = connection.execute("SELECT run, kind, body FROM raised JOIN entries USING (seq)")
-    return {
-        step.id: step.raised_s + anchors_s[run_id]
+def left_raised(connection: Connection) -> list[AlertNotice]:
+    """The last step of each alert that was raised and not cleared."""
+    rows = connection.execute("SELECT run, kind, body FROM raised JOIN entries USING (seq) ORDER BY seq")
+    return [
+        shifted(notice, stored.run.anchor_s)
         for run_id, kind, body in rows
-        for step in entries.decode_records(kind, body, [AlertNotice])
-    }
+        for stored in load_runs(connection, (run_id,))
+        for notice in entries.decode_records(kind, body, [AlertNotice])
+    ]
 
 
 def _steps(connection: Connection, runs: Sequence[StoredRun], from_s: float) -> Iterator[tuple[Run, AlertNotice]]:

@@ -12,10 +12,11 @@ from somnod.analysis.nights import Night
 from somnod.config.schema import StorageConfig
 from somnod.status import AlertNotice
 from somnod.storage import retention
+from somnod.storage.alert_history import left_raised
 from somnod.storage.backlog import Backlog
 from somnod.storage.database import CorruptStoreError, Database, StoreError
 from somnod.storage.salvage import salvage
-from somnod.storage.writer import Item, Writer, left_raised
+from somnod.storage.writer import Item, Writer
 
 _STALLED_S = 10.0
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.5, 15.0

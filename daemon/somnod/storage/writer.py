@@ -7,8 +7,7 @@ from sqlite3 import Connection
 from typing import NamedTuple
 
 from somnod.analysis.nights import Night
-from somnod.records import Event, Vitals, shifted
-from somnod.status import AlertNotice
+from somnod.records import Event, Vitals
 from somnod.storage import entries, outbox, signals
 from somnod.storage.entries import Record
 from somnod.storage.keeper import NightKeeper
@@ -112,14 +111,3 @@ def _shares_error(wrong: Run, earlier: StoredRun) -> bool:
     run = earlier.run
     is_same_clock = run.boot_id == wrong.boot_id and abs(run.booted_s - wrong.booted_s) < _SAME_CLOCK_S
     return is_same_clock and not (run.clock_trusted or wrong.clock_trusted) and wrong.anchor_s - run.anchor_s < _DAY_S
-
-
-def left_raised(connection: Connection) -> list[AlertNotice]:
-    """The last step of each alert that was raised and not cleared."""
-    rows = connection.execute("SELECT run, kind, body FROM raised JOIN entries USING (seq) ORDER BY seq")
-    return [
-        shifted(notice, stored.run.anchor_s)
-        for run_id, kind, body in rows
-        for stored in load_runs(connection, (run_id,))
-        for notice in entries.decode_records(kind, body, [AlertNotice])
-    ]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from somnod.errors import SomnodError
 from somnod.sources.files.content import Content
 from somnod.sources.files.text_lines import guess_encoding
+from somnod.text import printable_only
 
 MAX_TEXT_BYTES = 16 * 2**20  # a night of 1,500 events and epochs takes about 0.3 MiB as XML
 MAX_ANNOTATIONS = 200_000  # 14 days hold 40,320 epochs
@@ -61,5 +62,5 @@ def read_text(content: Content) -> str:
 
 def shortened(text: str, most: int = 60) -> str:
     """A file's own words, made fit to be shown on one line of a terminal."""
-    shown = "".join(character if character.isprintable() else "?" for character in text[:most])
+    shown = printable_only(text[:most], "?")
     return shown + ("..." if len(text) > most else "")

@@ -27,7 +27,7 @@ from somnod.records import (
 from somnod.status import AlertNotice, Health
 from somnod.storage.entries import Record
 from somnod.storage.outbox import Entry
-from somnod.storage.withdrawals import Withdrawal
+from somnod.storage.withdrawals import COPIED_TYPES, Withdrawal
 
 MEASUREMENTS: dict[type[Record], str] = {
     Vitals: "vitals",
@@ -40,7 +40,7 @@ MEASUREMENTS: dict[type[Record], str] = {
     Desaturation: "desaturation",
     CheyneStokesRun: "cheyne_stokes",
 }
-FORWARDED_TYPES = tuple(MEASUREMENTS)
+FORWARDED_TYPES = COPIED_TYPES  # so that whatever is sent can also be withdrawn
 # A point that cannot be deleted is marked in a field that every release has written. InfluxQL cannot ask for a
 # missing field, so a filter on a new one could hide the older points.
 WITHDRAWN_DURATION_S, WITHDRAWN_STATUS = -1, "withdrawn"

@@ -12,6 +12,7 @@ import time
 from collections.abc import Mapping, Sequence
 
 from somnod.config.schema import Config
+from somnod.text import printable_only
 
 POLL_S = 0.02  # how often a child is looked after
 
@@ -68,7 +69,7 @@ class Child:
     def last_words(self) -> str:
         """Its last line, fit for a log."""
         line = self._kept.decode(errors="replace").strip().rpartition("\n")[2]
-        return "".join(letter if letter.isprintable() else " " for letter in line)[-_LAST_WORDS:].strip()
+        return printable_only(line, " ")[-_LAST_WORDS:].strip()
 
     def write(self, data: bytes) -> int:
         """Return how much of it the pipe took."""

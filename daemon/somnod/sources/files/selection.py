@@ -16,6 +16,7 @@ from somnod.channels import (
 from somnod.errors import SomnodError
 from somnod.sources.files.labels import bare, may_be_pulse_rate, says_rate, usual_nasal_kind, usual_role, words
 from somnod.sources.files.options import FileOptions
+from somnod.text import printable_only
 
 _MOST_LISTED = 64
 _MOST_QUOTED_CHARACTERS = 100  # three ISO time stamps fit
@@ -51,7 +52,7 @@ def refusal(cause: str, signals: Sequence[Signal]) -> SomnodError:
 def printable(text: str) -> str:
     """Text from a file, made short and safe for a terminal."""
     short = text if len(text) <= _MOST_QUOTED_CHARACTERS else text[:_MOST_QUOTED_CHARACTERS] + "..."
-    return "".join(character if character.isprintable() else "?" for character in short)
+    return printable_only(short, "?")
 
 
 def find_signal(wanted: str | int, signals: Sequence[Signal], flag: str) -> int:
