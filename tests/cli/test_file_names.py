@@ -1,4 +1,4 @@
-"""No command writes one format under the name of another."""
+"""No command silently writes one format under the name of another."""
 
 import json
 import os
@@ -35,13 +35,7 @@ def stored(tmp_path):
         ("analyze ../film.csv --rate 10 --report night.json", "end it in .html"),
         ("compare missing.edf --report night.pdf", "--print-to-pdf=night.pdf"),
         ("export -o night.pdf", "use `somnod report`"),
-        ("export -o night.CSV --format edf", "end it in .edf"),
-        ("export -o night.txt --format edf", "end it in .edf"),
-        ("export -o night.edf --format json", "end it in .json"),
-        ("export -o night.xlsx --format events-csv", "end it in .csv"),
         ("simulate night.edf --truth truth.csv", "end it in .json"),
-        ("backup nights.tar.gz", "a backup is a folder"),
-        ("backup nights.ZIP", "a backup is a folder"),
     ],
 )
 def test_a_name_that_says_another_format_is_refused_before_the_work(line, remedy):
@@ -59,8 +53,26 @@ def test_a_report_takes_its_own_ending_none_or_an_unknown_one(stored, name):
 
 @pytest.mark.parametrize("name", ["night", "night.JSON", "night.dat", "night.txt"])
 def test_so_does_an_export(stored, name):
-    assert run(f"export -o {name} --format json {stored}").exit_code == 0
+    result = run(f"export -o {name} --format json {stored}")
+    assert (result.exit_code, result.stderr) == (0, "")
     assert json.loads(Path(name).read_text())["id"] == 1
+
+
+@pytest.mark.parametrize(
+    ("line", "file", "start", "note"),
+    [
+        ("export -o night.CSV --format edf", "night.CSV", b"0       ", "is EDF+, although its name says .CSV"),
+        ("export -o night.edf --format json", "night.edf", b"{", "is JSON, although its name says .edf"),
+        ("export -o night.xls --format csv", "night.xls", b"time,", "is CSV, although its name says .xls"),
+        ("backup nights.tar.gz", "nights.tar.gz/somnod.db", b"SQLite", "is a folder, although its name says .gz"),
+        ("backup 2026-01-16.db", "2026-01-16.db/somnod.db", b"SQLite", "is a folder, although its name says .db"),
+    ],
+)
+def test_a_script_that_says_what_it_wants_keeps_working_and_gets_a_note(stored, line, file, start, note):
+    result = run(f"{line} {stored}")
+    assert result.exit_code == 0
+    assert Path(file).read_bytes().startswith(start)
+    assert note in result.stderr
 
 
 def test_a_folder_that_exists_is_used_whatever_its_name(stored):

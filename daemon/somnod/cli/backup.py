@@ -1,13 +1,12 @@
 """`somnod backup`: copy the store."""
 
-import os
 from pathlib import Path
 
 import click
 
 from somnod.cli.at_rest import is_in_use
 from somnod.cli.data_options import data_options
-from somnod.cli.file_names import check_ending
+from somnod.cli.file_names import note_ending
 from somnod.config.schema import Config
 from somnod.errors import SomnodError
 from somnod.storage.backup import back_up
@@ -24,13 +23,12 @@ def command(folder: Path, config: Config, force: bool) -> None:
     """Copy all that is stored to FOLDER, also while the daemon runs. FOLDER then works as a data folder."""
     if folder.resolve() == Path(config.data_dir).resolve():
         raise SomnodError(f"{folder} is the data folder itself; choose another")
-    if not os.access(folder, os.F_OK):  # one that is there may hold earlier backups
-        check_ending(folder, "a folder", "a backup")
     with Store(config.data_dir) as store:
         if not store.database.exists():
             raise SomnodError(f"there is no store in {config.data_dir}; check --config or --data-dir")
         _prepare(folder, force=force)
         copy = back_up(store, folder)
+    note_ending(folder, "a folder")
     click.echo(f"Wrote {copy} ({copy.stat().st_size / MB:.1f} MB)")
 
 

@@ -7,7 +7,7 @@ from typing import get_args
 import click
 
 from somnod.cli.data_options import data_options
-from somnod.cli.file_names import Written, check_ending, names_a_format
+from somnod.cli.file_names import Written, names_a_format, note_ending
 from somnod.config.schema import Config
 from somnod.errors import SomnodError
 from somnod.history.choosing import find_night
@@ -61,8 +61,6 @@ def command(
 ) -> None:
     """Write NIGHT as EDF+, CSV or JSON. NIGHT is an id, the date of its evening, or last (the default)."""
     export_format = export_format or _format_of(output)
-    if not output.is_dir():
-        check_ending(output, _WRITTEN[export_format], f"an export as {export_format}")
     with Store(config.data_dir) as store:
         found = find_night(store, night)
         if str(output) == "-":
@@ -74,6 +72,7 @@ def command(
             raise SomnodError(f"{path} exists; {remedy}")
         with private_draft(path) as draft, draft.open("wb") as file:
             export_night(store, found, export_format, file, sleeper=config.name, labels=labels)
+    note_ending(path, _WRITTEN[export_format])
     click.echo(f"Wrote {path}")
 
 

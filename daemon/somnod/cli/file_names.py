@@ -1,8 +1,10 @@
-"""Refuses to write a file under a name that promises another format. An unknown ending promises nothing."""
+"""Notices a file name that promises another format than the one written. An unknown ending promises nothing."""
 
 import shlex
 from pathlib import Path
 from typing import Literal, TypeAlias
+
+import click
 
 from somnod.errors import SomnodError
 
@@ -34,14 +36,22 @@ def names_a_format(path: Path) -> bool:
 
 def check_ending(path: Path, written: Written, what: str) -> None:
     """`what` is the subject of the refusal, as in "a report"."""
-    own = _OWN_ENDINGS[written]
-    if not names_a_format(path) or path.suffix.lower() in own:
+    if not _names_another_format(path, written):
         return
     cause = f"cannot write {path}: {what} is {written}, and the name says {path.suffix}"
     if written == "HTML" and path.suffix.lower() == ".pdf":
         raise SomnodError(f"{cause}.\n{_how_to_print(path)}")
-    remedy = f"end it in {own[0]}" if own else "leave the ending out, and pack the folder afterwards"
-    raise SomnodError(f"{cause}; {remedy}")
+    raise SomnodError(f"{cause}; end it in {_OWN_ENDINGS[written][0]}")
+
+
+def note_ending(path: Path, written: Written) -> None:
+    """For a command that says itself what it writes. A refusal would stop the scripts that name their files so."""
+    if _names_another_format(path, written):
+        click.echo(f"Note: {path} is {written}, although its name says {path.suffix}.", err=True)
+
+
+def _names_another_format(path: Path, written: Written) -> bool:
+    return names_a_format(path) and path.suffix.lower() not in _OWN_ENDINGS[written]
 
 
 def _how_to_print(pdf: Path) -> str:
