@@ -4,8 +4,7 @@ import shlex
 from pathlib import Path
 from typing import Literal, TypeAlias
 
-import click
-
+from somnod.cli.file_options import echo_notes
 from somnod.errors import SomnodError
 
 Written: TypeAlias = Literal["HTML", "EDF+", "CSV", "JSON", "a folder"]
@@ -47,7 +46,7 @@ def check_ending(path: Path, written: Written, what: str) -> None:
 def note_ending(path: Path, written: Written) -> None:
     """For a command that says itself what it writes. A refusal would stop the scripts that name their files so."""
     if _names_another_format(path, written):
-        click.echo(f"Note: {path} is {written}, although its name says {path.suffix}.", err=True)
+        echo_notes([f"{path} is {written}, although its name says {path.suffix}"])
 
 
 def _names_another_format(path: Path, written: Written) -> bool:
